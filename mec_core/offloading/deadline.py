@@ -1,0 +1,125 @@
+"""Which deadline a cell can keep. Offloading the least it must is always quickest."""
+
+import math
+
+import numpy as np
+
+from mec_core.arrays import Array
+from mec_core.jit import kernel, kernel_in_place
+from mec_core.offloading.problem import Constants, OffloadingProblem
+
+LN2 = math.log(2.0)
+MAX_SPECTRAL_EFFICIENCY = 30.0  # bit/s/Hz; beyond it energies pass kilojoules and soon overflow
+GRACE = 1.001  # the shortest deadline itself leaves a single feasible point
+ROUNDING = 1e-12  # a task of exactly the local capacity must fit
+
+
+@kernel_in_place
+def fits_locally(u: float, deadline: float, k: Constants) -> bool:
+    return u * k.local_time <= deadline * (1 + ROUNDING)
+
+
+@kernel_in_place
+def uplink_time(a: float, k: Constants) -> float:
+    """Seconds for one bit at p_max, or zero if power is unlimited."""
+    return LN2 / (k.nu * k.B * math.log1p(k.p_max / a)) if k.enforce_limits else 0.0
+
+
+@kernel_in_place
+def downlink_time(b: float, share: float, k: Constants) -> float:
+    """Seconds for the results of one offloaded bit, with this share of P."""
+    return k.mu * LN2 / (k.B * math.log1p(share * k.P / b))
+
+
+@kernel_in_place
+def least_bits(u: float, per_bit: float, deadline: float, k: Constants, whole: bool) -> float:
+    """The fewest bits a user can offload at `per_bit` seconds each; infinite if none will do."""
+    if fits_locally(u, deadline, k):
+        return 0.0
+    if u * per_bit > deadline:
+        return math.inf
+    return u if whole else (u * k.local_time - deadline) / (k.local_time - per_bit)
+
+
+@kernel_in_place
+def _can_meet(
+    deadline: float,
+    b: Array,
+    u: Array,
+    reserve: float,
+    per_bit: Array,
+    k: Constants,
+    whole: bool,
+    equal_shares: bool,
+) -> bool:
+    T_1 = most = 0.0
+    for i in range(len(u)):
+        s = least_bits(u[i], per_bit[i], deadline, k, whole)
+        T_1, most = max(T_1, s * per_bit[i]), max(most, s)
+    if most == 0:
+        return True
+    T_3 = deadline - T_1 - max(most * k.server_time, reserve)
+    if not T_3 > 0:
+        return False
+    power = 0.0
+    for i in range(len(u)):
+        s = least_bits(u[i], per_bit[i], deadline, k, whole)
+        needed = b[i] * (math.exp(LN2 * k.mu * s / (k.B * T_3)) - 1)
+        power = max(power, len(u) * needed) if equal_shares else power + needed
+    return power <= k.P
+
+
+@kernel_in_place
+def _shortest(
+    too_short: float,
+    b: Array,
+    u: Array,
+    reserve: float,
+    per_bit: Array,
+    k: Constants,
+    whole: bool,
+    equal_shares: bool,
+) -> float:
+    enough = u.max() * k.local_time
+    while enough - too_short > 1e-10 * enough:
+        middle = (too_short + enough) / 2
+        if _can_meet(middle, b, u, reserve, per_bit, k, whole, equal_shares):
+            enough = middle
+        else:
+            too_short = middle
+    return enough
+
+
+@kernel_in_place
+def _feasible_unlimited(u: Array, reserve: float, k: Constants, whole: bool) -> bool:
+    s = least_bits(u.max(), 0.0, k.T_d, k, whole)
+    window = k.T_d - max(s * k.server_time, reserve)
+    return s == 0 or (1 + k.mu) * s <= MAX_SPECTRAL_EFFICIENCY * k.B * window
+
+
+@kernel
+def _deadlines(
+    a: Array, b: Array, u: Array, reserve: Array, k: Constants, whole: bool, equal_shares: bool
+) -> Array:
+    deadline = np.full(len(a), k.T_d)
+    per_bit = np.empty(a.shape[1])
+    for n in range(len(a)):
+        if not k.enforce_limits:
+            if not _feasible_unlimited(u[n], reserve[n], k, whole):
+                deadline[n] = np.nan
+            continue
+        for i in range(len(per_bit)):
+            per_bit[i] = uplink_time(a[n, i], k)
+        if not _can_meet(k.T_d, b[n], u[n], reserve[n], per_bit, k, whole, equal_shares):
+            deadline[n] = GRACE * _shortest(
+                k.T_d, b[n], u[n], reserve[n], per_bit, k, whole, equal_shares
+            )
+    return deadline
+
+
+def deadlines(problem: OffloadingProblem, whole: bool = False, equal_shares: bool = False) -> Array:
+    """For each cell T_d, or 0.1% more than the shortest it can meet, or NaN if it is infeasible.
+
+    `whole`: tasks cannot be split. `equal_shares`: each user gets at most P / K in the downlink.
+    """
+    return _deadlines(*problem.arrays, problem.constants, whole, equal_shares)

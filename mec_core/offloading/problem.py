@@ -1,0 +1,166 @@
+"""The offloading problem, and what a scheme answers."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_core.arrays import Array, require, rows
+from mec_core.status import describe
+
+
+class Constants(NamedTuple):
+    """What kernels need to know besides a cell's own arrays. Symbols as in the problem."""
+
+    T_d: float
+    B: float
+    nu: float
+    mu: float
+    w: float
+    p_max: float
+    P: float
+    local_time: float  # s/bit on the user's processor
+    server_time: float  # s/bit on the server
+    local_energy: float  # J/bit, unweighted
+    server_energy: float  # J/bit, unweighted
+    enforce_limits: bool
+
+
+@dataclass(frozen=True)
+class OffloadingProblem:
+    """Minimise (1 - w) E_u + w E_m over the offloaded bits 0 <= s <= u and the times.
+
+        E_u = sum  t_u a (2^(s / (nu B t_u)) - 1) + kappa_u c f_u^2 (u - s)
+        E_m = sum  t_d b (2^(mu s / (B t_d)) - 1) + kappa_m d_m f_m^2 s
+
+    subject to t_u <= T_1, d_m s / f_m <= T_2, t_d <= T_3, T_1 + T_2 + T_3 <= T_d,
+    t_u + c (u - s) / f_u <= T_d and T_1 + T_3 <= T_d - T_c_min. `enforce_limits` also keeps each
+    uplink power within p_max and the sum of downlink powers within P.
+
+    `a` and `b` (W) have shape (K,) for one cell or (..., K) for many; `u` (bit) broadcasts against
+    them. Other symbols are those of `Scenario`, in SI units.
+
+    With `a_slope` and `b_slope`, the cell interferes with itself: a grows by
+    a_slope * sum(gain * p_ul) and b by b_slope * sum(p_dl).
+    """
+
+    a: Array
+    b: Array
+    u: Array | float
+    T_d: float
+    B: float
+    nu: float
+    mu: float
+    w: float
+    c: float
+    d_m: float
+    f_u: float
+    f_m: float
+    kappa_u: float
+    kappa_m: float
+    p_max: float
+    P: float
+    T_c_min: Array | float = 0.0
+    enforce_limits: bool = False
+    a_slope: Array | None = None
+    b_slope: Array | None = None
+    gain: Array | None = None
+
+    @property
+    def constants(self) -> Constants:
+        return Constants(
+            T_d=float(self.T_d),
+            B=float(self.B),
+            nu=float(self.nu),
+            mu=float(self.mu),
+            w=float(self.w),
+            p_max=float(self.p_max),
+            P=float(self.P),
+            local_time=self.c / self.f_u,
+            server_time=self.d_m / self.f_m,
+            local_energy=float(self.kappa_u * self.c * self.f_u**2),
+            server_energy=float(self.kappa_m * self.d_m * self.f_m**2),
+            enforce_limits=bool(self.enforce_limits),
+        )
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array, Array]:
+        """a, b, u and T_c_min."""
+        return self.a, self.b, np.asarray(self.u), np.asarray(self.T_c_min)
+
+    def flattened(self) -> "OffloadingProblem":
+        """Checked, and with one row for each cell in every array: the form that schemes get."""
+        cells, users = np.shape(self.a)[:-1], np.shape(self.a)[-1:]
+        for name in "b", "u":
+            if np.shape(getattr(self, name))[-1:] not in ((), users):
+                raise ValueError(f"{name} must have one value for each of the {users[0]} users.")
+        names = ["a", "b", "u"] + ([] if self.gain is None else ["a_slope", "b_slope", "gain"])
+        per_user: dict = {name: rows(getattr(self, name), cells, users, float) for name in names}
+        flat = replace(self, T_c_min=rows(self.T_c_min, cells, (), float), **per_user)
+        for name in "a", "b", "T_d", "B", "nu", "mu", "c", "d_m", "f_u", "f_m", "p_max", "P":
+            require(name, getattr(flat, name), getattr(flat, name) > 0, "positive")
+        for name in "u", "kappa_u", "kappa_m", "T_c_min":
+            require(name, getattr(flat, name), getattr(flat, name) >= 0, "zero or more")
+        require("w", self.w, 0 < self.w < 1, "between 0 and 1")
+        require("T_c_min", flat.T_c_min, flat.T_c_min <= self.T_d, "at most T_d")
+        return flat
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """A scheme's answer, one row for each cell. Everything else is derived from it."""
+
+    s: Array  # (cells, K) offloaded bits
+    t_u: Array  # (cells, K) uplink times
+    t_d: Array  # (cells, K) downlink times
+    deadline: Array  # the one kept: T_d, a longer one if that is missed, NaN if infeasible
+    bound: Array  # no allocation of this scheme costs less; NaN if unknown
+    iterations: Array
+    trace: Array  # (cells, steps) energy after each iteration
+    exact: bool = True  # whether a gap above the tolerance is a failure
+
+    @classmethod
+    def empty(cls, problem: OffloadingProblem, steps: int = 0, exact: bool = True) -> "Allocation":
+        """Nobody offloads, with room for `steps` iterations of trace."""
+        cells = len(problem.a)
+        return cls(
+            s=np.zeros_like(problem.a),
+            t_u=np.zeros_like(problem.a),
+            t_d=np.zeros_like(problem.a),
+            deadline=np.full(cells, float(problem.T_d)),
+            bound=np.full(cells, np.nan),
+            iterations=np.zeros(cells, np.int64),
+            trace=np.full((cells, steps), np.nan),
+            exact=exact,
+        )
+
+
+@dataclass(frozen=True)
+class OffloadingSolution:
+    """SI units. `s`, `t_u`, `t_d`, `p_ul` and `p_dl` have a last axis of users.
+
+    `energy` is the weighted objective, and `gap` its relative distance from a lower bound.
+    `trace` is the relative distance from that bound after each iteration, NaN after the last.
+    """
+
+    energy: Array
+    s: Array
+    t_u: Array
+    t_d: Array
+    p_ul: Array
+    p_dl: Array
+    T_1: Array
+    T_2: Array
+    T_3: Array
+    T_c: Array
+    latency: Array
+    gap: Array
+    status: Array
+    iterations: Array
+    trace: Array
+
+    def __str__(self) -> str:
+        return (
+            f"offloading: {describe(int(np.max(self.status)))}, {np.mean(self.energy):.4g} J, "
+            f"T_c {np.mean(self.T_c):.4g} s, gap {np.max(self.gap):.0e}"
+        )
