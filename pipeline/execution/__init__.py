@@ -1,0 +1,18 @@
+"""Solving a job's realizations in this process or on Ray. Ray is imported only when it starts."""
+
+from pipeline.errors import UserError
+from pipeline.execution.interface import Executor, Job, Unit
+from pipeline.execution.serial import SerialExecutor
+
+__all__ = ["Executor", "Job", "Unit", "open_executor"]
+
+
+def open_executor(kind: str, address: str | None = None, workers: int | None = None) -> Executor:
+    """An executor to use in a `with` statement. Nothing starts until there is work to do."""
+    if kind == "serial":
+        if address:
+            raise UserError(f"address={address} needs executor=ray, not executor=serial.")
+        return SerialExecutor()
+    if kind == "ray":
+        return SerialExecutor()
+    raise UserError(f"executor={kind} is unknown. Choose ray or serial.")

@@ -1,0 +1,98 @@
+"""The work that is still to do: how it is cut into units, and what happens when one fails."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+
+from pipeline.errors import UserError
+from pipeline.execution.interface import Job, Unit
+
+FIRST_SIZE = 4  # of a group whose cost is unknown: a realization may take seconds
+GROWTH = 64  # a few realizations say little about many
+SHORTEST_SECONDS = 0.05
+USUAL_SECONDS = 0.4
+UNITS_PER_SECOND = 250  # from all workers together, well within what a driver can take
+PIECES = 8  # a crash costs a new worker, so few rounds of splitting beat halving
+ATTEMPTS = 3
+
+
+def cause_of(error: BaseException) -> str:
+    """An exception in one line."""
+    text = " ".join(str(error).split())
+    return text if isinstance(error, UserError) else f"{type(error).__name__}: {text}"
+
+
+class Backlog:
+    """Hands out units of about equal duration, shorter towards the end of the run."""
+
+    def __init__(self, job: Job, todo: Iterable[Unit]) -> None:
+        self._job = job
+        self._ranges = deque(unit for unit in todo if unit.size > 0)
+        self._left = sum(unit.size for unit in self._ranges)
+        self._latest: dict[int, tuple[int, float]] = {}  # a group's size and seconds
+        self._failures: Counter[Unit] = Counter()
+
+    def __bool__(self) -> bool:
+        return bool(self._ranges)
+
+    def take(self, workers: int) -> Unit:
+        """The next unit, sized for a pool of this many workers."""
+        whole = self._ranges.popleft()
+        unit = Unit(whole.group, whole.start, self._cut(whole, workers))
+        self._left -= unit.size
+        if unit.stop < whole.stop:
+            rest = Unit(whole.group, unit.stop, whole.stop)
+            if whole.group in self._latest:
+                self._ranges.appendleft(rest)
+            else:
+                self._ranges.append(rest)  # other groups go first while this one is timed
+        return unit
+
+    def _cut(self, whole: Unit, workers: int) -> int:
+        size = FIRST_SIZE
+        if whole.group in self._latest:
+            timed, seconds = self._latest[whole.group]
+            rate = timed / max(seconds, 1e-6)
+            usual = rate * max(USUAL_SECONDS, workers / UNITS_PER_SECOND)
+            share = self._left / (2 * workers) if workers > 1 else usual
+            size = int(min(usual, max(share, rate * SHORTEST_SECONDS), timed * GROWTH))
+        stop = whole.start + max(1, min(size, self._job.largest(whole.group)))
+        if stop >= whole.stop:
+            return whole.stop
+        aligned = stop - stop % self._job.grain(whole.group)
+        return aligned if aligned > whole.start else stop
+
+    def record(self, unit: Unit, seconds: float) -> None:
+        """Learn from a solved unit."""
+        timed, before = self._latest.get(unit.group, (0, 0.0))
+        # The scrap at the end of a range is mostly overhead, unless it took longer.
+        if unit.size >= timed or seconds >= before or before > SHORTEST_SECONDS:
+            self._latest[unit.group] = unit.size, seconds
+
+    def expected_seconds(self, unit: Unit) -> float | None:
+        """How long the unit should take, if its group has been timed."""
+        if unit.group not in self._latest:
+            return None
+        timed, seconds = self._latest[unit.group]
+        return seconds * unit.size / timed
+
+    def put_back(self, unit: Unit) -> None:
+        """Hand the unit out again, before anything else."""
+        self._ranges.appendleft(unit)
+        self._left += unit.size
+
+    def is_suspect(self, unit: Unit) -> bool:
+        """Whether this single realization has failed before."""
+        return unit in self._failures
+
+    def fail(self, unit: Unit, cause: str) -> None:
+        """Retry the unit in pieces. Raise `UserError` once one realization keeps failing."""
+        if unit.size == 1:
+            self._failures[unit] += 1
+            if self._failures[unit] >= ATTEMPTS:
+                raise UserError(
+                    f"Realization {unit.start} of {self._job.describe(unit.group)} failed "
+                    f"{ATTEMPTS} times: {cause}"
+                )
+        step = -(-unit.size // PIECES)
+        for start in reversed(range(unit.start, unit.stop, step)):
+            self.put_back(Unit(unit.group, start, min(start + step, unit.stop)))

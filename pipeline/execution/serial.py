@@ -1,0 +1,31 @@
+"""Solving in the driver's own process."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pipeline.execution.backlog import Backlog, cause_of
+from pipeline.execution.interface import Executor, Job, Unit
+
+
+class SerialExecutor(Executor):
+    """One unit after the other, where a debugger or a profiler can see them."""
+
+    @property
+    def workers(self) -> int:
+        return 1
+
+    def run(self, job: Job, todo: Iterable[Unit]) -> Iterator[tuple[Unit, Any]]:
+        backlog = Backlog(job, todo)
+        if backlog:
+            job.prepare()
+        while backlog:
+            unit = backlog.take(self.workers)
+            started = time.perf_counter()
+            try:
+                result = job.solve(unit)
+            except Exception as error:
+                backlog.fail(unit, cause_of(error))
+            else:
+                backlog.record(unit, time.perf_counter() - started)
+                yield unit, result
