@@ -1,0 +1,70 @@
+"""Figures, drawn from archives alone. Importing this package does not load matplotlib."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pipeline.display import Quantity
+    from pipeline.reader import Results
+
+RECIPES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "layout": ("network", ()),
+    "charging_schemes": ("charging", ("charging", "K", "energy_slack")),
+    "beams": ("charging", ("K", "energy_slack")),
+    "profile": ("charging", ("e", "energy_slack", "block")),
+    "convergence": ("solvers", ("solver", "u", "K")),
+    "partial_vs_binary": ("offloading", ("offloading", "u", "energy_slack")),
+    "latency": ("offloading", ("offloading", "u", "T_d", "energy_slack")),
+    "energy_request": ("network", ("e", "u", "T_d", "energy_slack")),
+    "network_size": ("network", ("K", "u", "T_d", "energy_slack")),
+    "power_control": ("offloading", ("offloading", "K", "energy_slack")),
+    "tradeoff": ("offloading", ("u", "T_c_min")),
+    "fairness": ("charging", ("charging",)),
+}
+"""For each function that draws an experiment's own figure: its module, and the axes it needs."""
+
+
+def preload() -> None:
+    from pipeline.figures import files, generic, style  # noqa: F401
+
+    style.load_fonts()
+
+
+def _recipe(results: Results) -> Figure:
+    from pipeline.samples import NotInArchive
+
+    if results.figure not in RECIPES:
+        raise NotInArchive("a release that knows it")
+    module, axes = RECIPES[results.figure]
+    if set(axes) != {axis.name for axis in results.axes}:
+        raise NotInArchive(f"a sweep of exactly {', '.join(axes)}" if axes else "a single run")
+    return getattr(import_module(f"{__name__}.{module}"), results.figure)(results)
+
+
+def draw(
+    results: Results, quantities: dict[str, Quantity], folder: Path
+) -> tuple[list[Path], list[str]]:
+    """Replace the figures in `folder`. Returns the PNGs, each with a PDF beside it, and notes."""
+    from pipeline.display import printable
+    from pipeline.figures import files, generic, style
+    from pipeline.samples import NotInArchive
+
+    notes = []
+    with style.journal_style():
+        figures = {}
+        if results.figure:
+            try:
+                figures[results.figure] = _recipe(results)
+            except NotInArchive as missing:
+                name = printable(results.figure)
+                notes.append(f"figure={name} needs {missing}, so the general figures are drawn.")
+        figures = figures or generic.figures(results, quantities)
+        if results.title:
+            for figure in figures.values():
+                style.add_title(figure, results.title)
+        return files.replace_figures(figures, folder), notes

@@ -1,0 +1,53 @@
+"""Write figures, and remove the stale ones without touching a user's files."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.figure import Figure
+
+RECORD = ".drawn.json"
+"""The names and hashes of the last drawing. A file that no longer matches is the user's."""
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _render(figure: Figure) -> tuple[bytes, bytes]:
+    png, pdf = io.BytesIO(), io.BytesIO()
+    canvas = FigureCanvasAgg(figure)
+    # The layout costs as much as a drawing, so both formats share one.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    canvas.print_png(png, pil_kwargs={"compress_level": 3})
+    FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
+    return png.getvalue(), pdf.getvalue()
+
+
+def _recorded(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / RECORD).read_bytes()))
+    except (FileNotFoundError, TypeError, ValueError):
+        return {}
+
+
+def replace_figures(figures: dict[str, Figure], folder: Path) -> list[Path]:
+    contents = {}
+    for name, figure in figures.items():
+        contents[f"{name}.png"], contents[f"{name}.pdf"] = _render(figure)
+    folder.mkdir(exist_ok=True)
+    earlier = _recorded(folder)
+    for path in folder.iterdir():
+        ours = path.name in earlier and path.is_file()
+        if ours and _digest(path.read_bytes()) == earlier[path.name]:
+            path.unlink()
+    record = {name: _digest(content) for name, content in contents.items()}
+    (folder / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
+    for name, content in contents.items():
+        (folder / name).write_bytes(content)
+    return [folder / f"{name}.png" for name in figures]

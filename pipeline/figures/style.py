@@ -1,0 +1,180 @@
+"""The look that all figures share: IEEE widths and type, and series that survive grey print."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pipeline.display import printable, readable_unit, with_units
+from pipeline.samples import Array
+from pipeline.statistics import Estimate
+
+COLUMN, PAGE = 3.5, 7.16  # inches
+FONTS = ["STIXGeneral", "DejaVu Sans"]  # both come with matplotlib
+
+# Okabe and Ito's palette, with grey for its yellow, which is too pale for a line.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777"]
+_MARKERS = "os^DvPX*"
+_DASHES = [(), (4, 2), (5, 1.5, 1, 1.5), (1, 1.5), (8, 2), (4, 1, 1, 1, 1, 1), (2, 2), (8, 1, 3, 1)]
+MOST_SERIES = len(_COLOURS)
+_MOST_MARKERS = 16
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": FONTS,
+    "font.size": 8.5,
+    "mathtext.fontset": "stix",
+    "axes.titlesize": 8.5,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+    "legend.frameon": False,
+    "legend.handlelength": 3.0,
+    "legend.columnspacing": 1.4,
+    "figure.dpi": 200,
+    "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts
+}
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """These settings alone, whatever the user's matplotlibrc says."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with matplotlib.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the box drawn says as much
+        yield
+
+
+def load_fonts() -> None:
+    import fontTools.subset  # noqa: F401  (embeds them in a PDF)
+
+    for family in FONTS:
+        font_manager.findfont(font_manager.FontProperties(family=[family]))
+
+
+def literal(text: str, width: int = 60, lines: int = 2) -> str:
+    """Text that matplotlib draws as it is, wrapped, and cut short if it would crowd the plot."""
+    wrapped = textwrap.fill(printable(text), width, max_lines=lines, placeholder=" …")
+    return wrapped.replace("$", r"\$")
+
+
+def add_title(figure: Figure, title: str) -> None:
+    """Put the user's title above everything else, in a strip of its own."""
+    width, height = figure.get_size_inches()
+    text = literal(title, int(14 * width), 3)
+    total = height + 0.08 + 0.18 * (text.count("\n") + 1)
+    figure.set_size_inches(width, total)
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, height / total))
+    for entries in figure.legends:
+        entries.set_bbox_to_anchor((0, 0, 1, height / total))
+    figure.text(0.5, 1 - 0.05 / total, text, ha="center", va="top", fontsize=10)
+
+
+def panels(
+    rows: int, columns: int, width: float = PAGE, height: float = 2.1, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, row by row. `height` is that of one row."""
+    figure = Figure(figsize=(width, rows * height + 0.3), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def look(series: int) -> dict[str, Any]:
+    """Open markers, so that series which coincide all stay visible."""
+    series %= MOST_SERIES
+    return {
+        "color": _COLOURS[series],
+        "marker": _MARKERS[series],
+        "markerfacecolor": "none",
+        "linestyle": (0, _DASHES[series]) if _DASHES[series] else "-",
+    }
+
+
+def curve(
+    panel: Axes, x: Array | Sequence[Any], found: Estimate, series: int, label: str, **style: Any
+) -> None:
+    """Means against `x` with their intervals: as bars, or as a band where bars would merge."""
+    order = np.argsort(x)
+    x, mean, half_width = np.asarray(x)[order], found.mean[order], found.half_width[order]
+    style = look(series) | {"markevery": -(-len(x) // _MOST_MARKERS)} | style
+    panel.plot(x, mean, label=label, **style)
+    if len(x) > _MOST_MARKERS and style["linestyle"] != "none":
+        low, high = mean - half_width, mean + half_width
+        panel.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    else:
+        panel.vlines(x, mean - half_width, mean + half_width, color=style["color"], linewidth=0.8)
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether the values are all positive and too far apart for a linear axis."""
+    values = values[np.isfinite(values)]
+    return bool(values.size and 0 < 100 * values.min() < values.max())
+
+
+def scale_y(panel: Axes, means: Array) -> None:
+    """A logarithmic axis where the means call for one, and otherwise one that starts at zero."""
+    if spans_decades(means):
+        panel.set_yscale("log")
+        # An interval that reaches zero would otherwise stretch the axis without end.
+        panel.set_ylim(np.nanmin(means) / 2, np.nanmax(means) * 2)
+    elif np.isfinite(means).any():
+        top = max(panel.dataLim.y1, 0) or 1
+        panel.set_ylim(-0.03 * top, 1.06 * top)
+    else:
+        panel.text(0.5, 0.5, "no cell has a value", ha="center", transform=panel.transAxes)
+        panel.set_yticks([])
+
+
+def whole_ticks(panel: Axes) -> None:
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def plot_means(
+    panel: Axes,
+    series: dict[str, Estimate],
+    x_label: str,
+    y_label: str,
+    units: str = "1",
+    x_factor: float = 1,
+) -> None:
+    """One curve for each estimate, all over the same single axis, in a unit that suits them."""
+    means = np.array([found.mean for found in series.values()])
+    factor, units = readable_unit(means, units)
+    for number, (label, found) in enumerate(series.items()):
+        curve(panel, np.array(found.axes[0].values) * x_factor, found * factor, number, label)
+    panel.set(xlabel=x_label, ylabel=with_units(y_label, units))
+    scale_y(panel, means * factor)
+
+
+def legend(figure: Figure, columns: int = 4, title: str | None = None) -> None:
+    """One legend above all the panels, with each label once."""
+    entries = {
+        label: handle
+        for panel in figure.axes
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside upper center", ncols=columns, title=title
+    )
+
+
+def letter(axes: Sequence[Axes], titles: Sequence[str] = ()) -> None:
+    """Name the panels (a), (b) and so on, for a caption to refer to."""
+    for number, panel in enumerate(axes):
+        title = titles[number] if titles else ""
+        panel.set_title(f"({chr(ord('a') + number)}) {title}".strip(), loc="left")

@@ -1,0 +1,120 @@
+"""Open an archive for streaming, or say why it cannot be read."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from mec_core.status import Status
+from pipeline.errors import UserError
+from pipeline.samples import Array, Axis, NotInArchive, Samples, Value
+
+NEWEST_FORMAT = 1
+
+
+def _plain(value: Any) -> Value:
+    return value if isinstance(value, str) else float(value)
+
+
+class Results:
+    """An open archive. `keys` are the swept keys; `axes` adds the blocks, if there are several."""
+
+    def __init__(self, dataset: netCDF4.Dataset) -> None:
+        self._dataset = dataset
+        dimensions = dataset["status"].dimensions
+        self.keys = tuple(map(self.axis, dimensions[: dimensions.index("realization")]))
+        self.axes = self.keys + ((self.axis("block"),) if "block" in dimensions else ())
+        self.realizations = len(dataset.dimensions["realization"])
+        self.title = str(getattr(dataset, "title", ""))
+        self.figure = str(getattr(dataset, "figure", ""))
+
+    def _variable(self, name: str) -> Any:
+        if name not in self._dataset.variables:
+            raise NotInArchive(f"the variable {name}")
+        return self._dataset.variables[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._dataset.variables
+
+    def units(self, name: str) -> str:
+        return str(getattr(self._variable(name), "units", "1"))
+
+    def long_name(self, name: str) -> str:
+        return str(getattr(self._variable(name), "long_name", name))
+
+    def axis(self, name: str) -> Axis:
+        values = tuple(map(_plain, np.atleast_1d(self._variable(name)[...])))
+        return Axis(name, values, self.units(name), self.long_name(name))
+
+    def number(self, name: str) -> float:
+        """The value of a numeric key that is not swept."""
+        axis = self.axis(name)
+        if len(axis.values) > 1 or not axis.numeric:
+            raise NotInArchive(f"a single number for {name}")
+        return float(axis.values[0])
+
+    def samples(self, name: str) -> Samples:
+        """A variable of cells or users. A trace has its steps as a last axis."""
+        variable = self._variable(name)
+        dimensions = variable.dimensions
+        axes = self.keys + tuple(self.axis(d) for d in ("block", "step") if d in dimensions)
+        leading = [dimensions.index(d) for d in (*(axis.name for axis in axes), "realization")]
+
+        def read(part: slice) -> Array:
+            values = variable[
+                tuple(part if d == "realization" else slice(None) for d in dimensions)
+            ]
+            values = np.moveaxis(values, leading, range(len(leading)))
+            return values.reshape(*values.shape[: len(leading)], -1)
+
+        width = math.prod(variable.shape) // self.realizations
+        return Samples(axes, self.realizations, width, read)
+
+    def status_share(self, *statuses: Status) -> Samples:
+        """1 for a cell with one of these statuses and 0 for any other, padding aside."""
+        table = np.zeros(256)
+        table[list(statuses)] = 1
+        table[-1] = np.nan
+        return self.samples("status").map(lambda status: table[status])
+
+    def missed_deadline(self) -> Samples:
+        return self.status_share(Status.DEADLINE_MISSED, Status.INFEASIBLE)
+
+
+def _check(dataset: netCDF4.Dataset, path: Path) -> None:
+    version = str(getattr(dataset, "format_version", ""))
+    if version.isdecimal() and int(version) > NEWEST_FORMAT:
+        raise UserError(
+            f"{path} has format version {version}, and this release reads up to {NEWEST_FORMAT}. "
+            "Upgrade the package."
+        )
+    status = dataset.variables.get("status")
+    if not version.isdecimal() or status is None or "cell" not in status.dimensions:
+        raise UserError(f"{path} is a NetCDF file, but not an archive of `python -m pipeline`.")
+    if "realization" not in status.dimensions or status.size == 0:
+        raise UserError(f"{path} holds no realizations. Use the archive as the run wrote it.")
+
+
+@contextmanager
+def open_results(path: Path) -> Iterator[Results]:
+    if not path.is_file():
+        raise UserError(f"{path} does not exist. Give a run's results.nc, or its folder.")
+    try:
+        dataset = netCDF4.Dataset(path)
+    except PermissionError as error:
+        raise UserError(f"{path} cannot be read: {error.strerror}.") from error
+    except OSError as error:
+        raise UserError(
+            f"{path} is not a NetCDF file, or is cut short or damaged ({error.strerror})."
+        ) from error
+    with dataset:
+        dataset.set_auto_mask(False)
+        _check(dataset, path)
+        try:
+            yield Results(dataset)
+        except NotInArchive as missing:
+            raise UserError(f"{path} lacks {missing}.") from missing

@@ -1,0 +1,121 @@
+"""Quantities over a grid and its realizations, read a bounded piece at a time."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Value = float | str
+
+CHUNK = 1 << 19
+"""How many numbers of one variable are in memory at a time, if one realization is no more."""
+
+
+class NotInArchive(Exception):
+    """A variable, a swept key or one of its values that this study does not have."""
+
+
+def spell(value: Value) -> str:
+    """A key's value as a user would type it."""
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A swept key, or the blocks, or the steps of a trace."""
+
+    name: str
+    values: tuple[Value, ...]
+    units: str = "1"
+    long_name: str = ""
+
+    @property
+    def numeric(self) -> bool:
+        return not any(isinstance(value, str) for value in self.values)
+
+    @property
+    def ordered(self) -> list[Any]:
+        """Numbers in rising order, and names in the order given."""
+        return sorted(self.values) if self.numeric else list(self.values)
+
+
+def locate(
+    axes: tuple[Axis, ...], point: Mapping[str, Value]
+) -> tuple[tuple[int | slice, ...], tuple[Axis, ...]]:
+    """The index that fixes the keys of `point`, and the axes that are left."""
+    values = {axis.name: axis.values for axis in axes}
+    for name, value in point.items():
+        if value not in values.get(name, ()):
+            raise NotInArchive(f"a sweep of {name} that includes {spell(value)}")
+    index = tuple(
+        axis.values.index(point[axis.name]) if axis.name in point else slice(None) for axis in axes
+    )
+    return index, tuple(axis for axis in axes if axis.name not in point)
+
+
+def finite_mean(values: Array, axis: int) -> Array:
+    """The mean of the finite values along `axis`, NaN where there is none."""
+    finite = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(finite, values, 0.0).sum(axis) / finite.sum(axis)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A quantity that is computed only when it is streamed.
+
+    `read` gives a range of realizations with shape (*axes, realization, member), where a member
+    is a cell or a user, and NaN marks a member without a value. Arithmetic pairs each member
+    with itself, so a difference between two grid points compares them on the same networks.
+    """
+
+    axes: tuple[Axis, ...]
+    realizations: int
+    width: int  # numbers read from the archive for each realization
+    read: Callable[[slice], Array]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    def chunks(self) -> Iterator[Array]:
+        step = math.ceil(CHUNK / self.width)
+        for start in range(0, self.realizations, step):
+            yield self.read(slice(start, min(start + step, self.realizations)))
+
+    def at(self, **point: Value) -> "Samples":
+        index, axes = locate(self.axes, point)
+        return replace(self, axes=axes, read=lambda part: self.read(part)[index])
+
+    def map(self, function: Callable[..., Array], *others: "Samples") -> "Samples":
+        """Apply `function` to these values and those of `others`, which share the axes."""
+
+        def read(part: slice) -> Array:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return function(*(samples.read(part) for samples in (self, *others)))
+
+        return replace(self, read=read, width=max(each.width for each in (self, *others)))
+
+    def share(self, test: Callable[..., Array], *others: "Samples") -> "Samples":
+        """1 where `test` holds and 0 where it does not, for the members that have a value."""
+        return self.map(lambda x, *rest: np.where(np.isfinite(x), test(x, *rest), np.nan), *others)
+
+    def position(self, name: str) -> int:
+        """Which dimension of a chunk the axis `name` is."""
+        return [axis.name for axis in self.axes].index(name)
+
+    def reduce(self, name: str, function: Callable[[Array, int], Array] = finite_mean) -> "Samples":
+        """Collapse the axis `name`, to its mean unless told otherwise."""
+        position = self.position(name)
+        axes = self.axes[:position] + self.axes[position + 1 :]
+        return replace(self.map(lambda x: function(x, position)), axes=axes)
+
+    def __sub__(self, other: "Samples") -> "Samples":
+        return self.map(np.subtract, other)
+
+    def __mul__(self, factor: float) -> "Samples":
+        return self.map(lambda x: x * factor)
