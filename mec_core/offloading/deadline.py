@@ -15,6 +15,14 @@ ROUNDING = 1e-12  # a task of exactly the local capacity must fit
 
 
 @kernel_in_place
+def largest(values: Array) -> float:
+    most = 0.0
+    for i in range(len(values)):
+        most = max(most, values[i])
+    return most
+
+
+@kernel_in_place
 def fits_locally(u: float, deadline: float, k: Constants) -> bool:
     return u * k.local_time <= deadline * (1 + ROUNDING)
 
@@ -80,7 +88,7 @@ def _shortest(
     whole: bool,
     equal_shares: bool,
 ) -> float:
-    enough = u.max() * k.local_time
+    enough = largest(u) * k.local_time
     while enough - too_short > 1e-10 * enough:
         middle = (too_short + enough) / 2
         if _can_meet(middle, b, u, reserve, per_bit, k, whole, equal_shares):
@@ -92,7 +100,7 @@ def _shortest(
 
 @kernel_in_place
 def _feasible_unlimited(u: Array, reserve: float, k: Constants, whole: bool) -> bool:
-    s = least_bits(u.max(), 0.0, k.T_d, k, whole)
+    s = least_bits(largest(u), 0.0, k.T_d, k, whole)
     window = k.T_d - max(s * k.server_time, reserve)
     return s == 0 or (1 + k.mu) * s <= MAX_SPECTRAL_EFFICIENCY * k.B * window
 

@@ -21,7 +21,9 @@ def powers(a: float, b: float, s: float, t_u: float, t_d: float, k: Constants) -
     """The uplink and downlink powers that carry s bits in these times."""
     if s == 0:
         return 0.0, 0.0
-    return a * math.expm1(LN2 * s / (k.nu * k.B * t_u)), b * math.expm1(LN2 * k.mu * s / (k.B * t_d))
+    return a * math.expm1(LN2 * s / (k.nu * k.B * t_u)), b * math.expm1(
+        LN2 * k.mu * s / (k.B * t_d)
+    )
 
 
 @kernel_in_place

@@ -54,9 +54,12 @@ def constraint_changes(
 def pull(user: Record, weights: tuple, delta: float) -> tuple:
     """The transpose of `constraint_changes`: weighted constraint gradients in x, t, T_1, T_2."""
     some, all_, phase, local, server, limit = weights
-    return some - all_ + local - delta * server - user.airtime * limit, limit - phase - local, (
-        phase
-    ), server
+    return (
+        some - all_ + local - delta * server - user.airtime * limit,
+        limit - phase - local,
+        (phase),
+        server,
+    )
 
 
 @kernel_in_place

@@ -15,7 +15,9 @@ LEFTOVER = 1e-7  # of a task that fits locally: an interior point's way of sayin
 
 
 @kernel_in_place
-def stays_local(a: float, b: float, u: float, deadline: float, reserve: float, k: Constants) -> bool:
+def stays_local(
+    a: float, b: float, u: float, deadline: float, reserve: float, k: Constants
+) -> bool:
     """Whether the task fits locally and even the first, cheapest offloaded bit does not pay."""
     if not fits_locally(u, deadline, k):
         return False
@@ -38,7 +40,9 @@ def _scale_cell(cell: Record, u: Array, deadline: float, reserve: float, k: Cons
     cell.g = (k.w * k.server_energy - (1 - k.w) * k.local_energy) * deadline / k.local_time
     cell.delta = k.server_time / k.local_time
     cell.reserve = reserve / deadline
-    cell.constant = (1 - k.w) * k.local_energy * u.sum()
+    cell.constant = 0.0
+    for i in range(len(u)):
+        cell.constant += (1 - k.w) * k.local_energy * u[i]
 
 
 @kernel_in_place
