@@ -1,6 +1,7 @@
 """Which deadline a cell can keep. Offloading the least it must is always quickest."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -131,3 +132,32 @@ def deadlines(problem: OffloadingProblem, whole: bool = False, equal_shares: boo
     `whole`: tasks cannot be split. `equal_shares`: each user gets at most P / K in the downlink.
     """
     return _deadlines(*problem.arrays, problem.constants, whole, equal_shares)
+
+
+@kernel
+def _ranges(a: Array, b: Array, u: Array, deadline: Array, k: Constants, whole: bool) -> tuple:
+    least, most = np.empty(a.shape), np.empty(a.shape)
+    up, down = np.empty(a.shape), np.empty(a.shape)
+    cells, K = a.shape
+    for n in range(cells):
+        for i in range(K):
+            up[n, i], down[n, i] = uplink_time(a[n, i], k), downlink_time(b[n, i], 1 / K, k)
+            least[n, i] = least_bits(u[n, i], up[n, i], deadline[n], k, whole)
+            most[n, i] = u[n, i]
+            if up[n, i] > k.local_time:
+                spare = max(0.0, deadline[n] - u[n, i] * k.local_time)
+                most[n, i] = min(u[n, i], spare / (up[n, i] - k.local_time))
+    return least, most, up, down
+
+
+class Ranges(NamedTuple):
+    """What each user's own deadline and power allow, with shape (cells, K)."""
+
+    least: Array  # bits
+    most: Array  # bits
+    up: Array  # s/bit at p_max, or zero if power is unlimited
+    down: Array  # s/bit at P / K
+
+
+def ranges(problem: OffloadingProblem, deadline: Array, whole: bool = False) -> Ranges:
+    return Ranges(*_ranges(*problem.arrays[:3], deadline, problem.constants, whole))

@@ -22,24 +22,26 @@ RESERVE, POWER = 0, 1  # the cell's two constraints, in the last row of the cons
 Record = Any
 
 
-def _record(names: str) -> np.dtype:
+def record(names: str) -> np.dtype:
+    """A type with these fields, so that kernels can keep named numbers in an array."""
     return np.dtype([(name, float) for name in names.split()])
 
 
-USER = _record(
+USER = record(
     "A D load task spare airtime "  # data; spare = 1 - task, and t >= airtime x at p_max
+    "index "  # the user's place in its cell
     "x t dx dt "  # iterate and step
     "up down grad_x grad_t power_x "  # exponents, and gradients of the energy and the power limit
     "curve_up curve_down "  # second derivatives in x
     "inv_xx inv_xt inv_tt x_T1 x_T2 t_T1"  # the inverted block, and its coupling to the border
 )
-CELL = _record(
+CELL = record(
     "alpha omega g delta reserve constant "  # data; the server takes delta x
     "T_1 T_2 dT_1 dT_2 "  # iterate and step
     "energy grad_T power power_T curve_T "  # values, and derivatives in T_1 or T_2
     "s11 s12 s13 s22 s23 s33"  # the border's Schur complement, factorised
 )
-CONSTRAINT = _record("slack price d_slack d_price inverse target")
+CONSTRAINT = record("slack price d_slack d_price inverse target")
 
 
 @kernel_in_place
@@ -73,21 +75,29 @@ def differentiate(users: Array, cell: Record, power_price: float) -> None:
         per_t = 1 / user.t
         up, down = cell.alpha * user.x * per_t, cell.omega * user.x * per_T_3
         snr_up, snr_down = _snr(up), _snr(down)
-        haste = down * (snr_down + 1) - snr_down  # what a shorter T_3 costs
+        hurry = haste(down, snr_down)
         user.up, user.down = up, down
         user.grad_x = cell.alpha * user.A * (snr_up + 1) + cell.omega * user.D * (snr_down + 1)
         user.grad_x += cell.g
-        user.grad_t = user.A * (snr_up - up * (snr_up + 1))
+        user.grad_t = -user.A * haste(up, snr_up)
         user.power_x = -user.load * cell.omega * (snr_down + 1)
         user.curve_up = user.A * (snr_up + 1) * per_t
         user.curve_down = (user.D + power_price * user.load) * (snr_down + 1) * per_T_3
         energy += user.A * user.t * snr_up + user.D * T_3 * snr_down + cell.g * user.x
-        grad_T += user.D * haste
+        grad_T += user.D * hurry
         power -= user.load * T_3 * snr_down
-        power_T -= user.load * haste
+        power_T -= user.load * hurry
         curve_T += user.curve_down * down * down
     cell.energy, cell.grad_T, cell.curve_T = energy, grad_T, curve_T
     cell.power, cell.power_T = power, power_T
+
+
+@kernel_in_place
+def haste(exponent: float, snr: float) -> float:
+    """What less time costs: minus the derivative of t (exp(c / t) - 1), given c / t and the SNR."""
+    if exponent < 1e-3:
+        return exponent**2 * (1 / 2 + exponent * (1 / 3 + exponent * (1 / 8 + exponent / 30)))
+    return (exponent - 1) * snr + exponent
 
 
 @kernel_in_place

@@ -1,5 +1,6 @@
 """The offloading problem, and what a scheme answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -91,15 +92,19 @@ class OffloadingProblem:
     def flattened(self) -> "OffloadingProblem":
         """Checked, and with one row for each cell in every array: the form that schemes get."""
         cells, users = np.shape(self.a)[:-1], np.shape(self.a)[-1:]
-        for name in "b", "u":
-            if np.shape(getattr(self, name))[-1:] not in ((), users):
-                raise ValueError(f"{name} must have one value for each of the {users[0]} users.")
+        if users in ((), (0,)):
+            raise ValueError("a must have a last axis with one value for each user.")
+        if len({value is None for value in (self.a_slope, self.b_slope, self.gain)}) > 1:
+            raise ValueError("Give a_slope, b_slope and gain together, or none of them.")
         names = ["a", "b", "u"] + ([] if self.gain is None else ["a_slope", "b_slope", "gain"])
+        for name in names:
+            if np.shape(getattr(self, name))[-1:] not in ((), (1,), users):
+                raise ValueError(f"{name} must have one value for each of the {users[0]} users.")
         per_user: dict = {name: rows(getattr(self, name), cells, users, float) for name in names}
         flat = replace(self, T_c_min=rows(self.T_c_min, cells, (), float), **per_user)
         for name in "a", "b", "T_d", "B", "nu", "mu", "c", "d_m", "f_u", "f_m", "p_max", "P":
             require(name, getattr(flat, name), getattr(flat, name) > 0, "positive")
-        for name in "u", "kappa_u", "kappa_m", "T_c_min":
+        for name in *names[2:], "kappa_u", "kappa_m", "T_c_min":
             require(name, getattr(flat, name), getattr(flat, name) >= 0, "zero or more")
         require("w", self.w, 0 < self.w < 1, "between 0 and 1")
         require("T_c_min", flat.T_c_min, flat.T_c_min <= self.T_d, "at most T_d")
@@ -120,19 +125,26 @@ class Allocation:
     exact: bool = True  # whether a gap above the tolerance is a failure
 
     @classmethod
-    def empty(cls, problem: OffloadingProblem, steps: int = 0, exact: bool = True) -> "Allocation":
+    def empty(
+        cls, problem: OffloadingProblem, deadline: Array, steps: int, exact: bool = True
+    ) -> "Allocation":
         """Nobody offloads, with room for `steps` iterations of trace."""
         cells = len(problem.a)
         return cls(
             s=np.zeros_like(problem.a),
             t_u=np.zeros_like(problem.a),
             t_d=np.zeros_like(problem.a),
-            deadline=np.full(cells, float(problem.T_d)),
+            deadline=deadline,
             bound=np.full(cells, np.nan),
             iterations=np.zeros(cells, np.int64),
             trace=np.full((cells, steps), np.nan),
             exact=exact,
         )
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """For a kernel to fill: deadline, s, t_u, t_d, bound, iterations and trace."""
+        return self.deadline, self.s, self.t_u, self.t_d, self.bound, self.iterations, self.trace
 
 
 @dataclass(frozen=True)
@@ -164,3 +176,6 @@ class OffloadingSolution:
             f"offloading: {describe(int(np.max(self.status)))}, {np.mean(self.energy):.4g} J, "
             f"T_c {np.mean(self.T_c):.4g} s, gap {np.max(self.gap):.0e}"
         )
+
+
+Solve = Callable[[OffloadingProblem], OffloadingSolution]
