@@ -7,19 +7,16 @@ import math
 
 from mec_core.arrays import Array
 from mec_core.jit import kernel_in_place
+from mec_core.offloading.certificate import TARGET_GAP, duality_gap, measure_slacks, within_power
 from mec_core.offloading.newton import (
     POWER,
-    RESERVE,
     ROWS,
     Record,
-    constraint_changes,
     differentiate,
     factorise,
     find_step,
-    pull,
 )
 
-TARGET_GAP = 1e-9  # the optimum is flat, so times need a far smaller gap than energies
 MAX_ITERATIONS = 200
 PATIENCE = 40  # iterations before the corrector gives way to plain, shorter steps
 EXPONENT_STEP = 1.5  # a quadratic model of exp is no guide beyond this
@@ -65,7 +62,8 @@ def _start(users: Array, cell: Record, table: Array) -> bool:
     while True:
         up, down = _place(users, cell, reach)
         shrink = 0.8
-        if 0 < down < up + 3:
+        # Power limits bound both exponents, and may rule out a balance.
+        if down > 0 and (down < up + 3 or users[0].load > 0):
             differentiate(users, cell, 0.0)
             if cell.power > 0.1 * reach * (1 - cell.T_1 - cell.T_2):
                 break
@@ -78,48 +76,11 @@ def _start(users: Array, cell: Record, table: Array) -> bool:
     for i in range(K):
         user = users[i]
         stake += (abs(user.grad_x) - user.grad_t) * reach
-        linear = constraint_changes(user, user.x, user.t, cell.T_1, cell.T_2, cell.delta)
-        for j in range(ROWS):
-            table[i, j].slack = linear[j]
-        table[i, 1].slack += user.task
-        table[i, 3].slack += user.spare
-    table[K, RESERVE].slack, table[K, POWER].slack = cell.T_2 - cell.reserve, cell.power
+    measure_slacks(users, cell, table)
     for i in range(K + 1):
         for j in range(_rows_of(i, K)):
             table[i, j].price = 0.3 * stake / ((ROWS * K + 2) * table[i, j].slack)
     return True
-
-
-@kernel_in_place
-def _fall(slope: float, value: float, highest: float) -> float:
-    """How far a linear function can fall while its argument stays in [0, highest]."""
-    return max(slope * value, slope * (value - highest))
-
-
-@kernel_in_place
-def _duality_gap(users: Array, cell: Record, table: Array) -> tuple:
-    """The energy less a lower bound, as a complementary part and a residual part.
-
-    The Lagrangian is convex, so it lies above its tangent plane. That plane's least value on a
-    box around the feasible set bounds the optimum at any prices, converged or not.
-    """
-    K = len(users)
-    reserve, power = table[K, RESERVE], table[K, POWER]
-    complementary = reserve.price * reserve.slack + power.price * power.slack
-    residual = power.price * (cell.power - power.slack)
-    slope_1 = cell.grad_T - power.price * cell.power_T
-    slope_2 = slope_1 - reserve.price
-    for i in range(K):
-        user, row = users[i], table[i]
-        prices = row[0].price, row[1].price, row[2].price, row[3].price, row[4].price, row[5].price
-        for j in range(ROWS):
-            complementary += prices[j] * row[j].slack
-        x, t, T_1, T_2 = pull(user, prices, cell.delta)
-        residual += _fall(user.grad_x - power.price * user.power_x - x, user.x, user.task)
-        residual += _fall(user.grad_t - t, user.t, 1.0)
-        slope_1 -= T_1
-        slope_2 -= T_2
-    return complementary, residual + _fall(slope_1, cell.T_1, 1.0) + _fall(slope_2, cell.T_2, 1.0)
 
 
 @kernel_in_place
@@ -190,14 +151,13 @@ def minimise(users: Array, cell: Record, table: Array, trace: Array) -> tuple:
     bound = -math.inf
     for iteration in range(MAX_ITERATIONS + 1):
         differentiate(users, cell, table[K, POWER].price)
-        complementary, residual = _duality_gap(users, cell, table)
+        complementary, residual = duality_gap(users, cell, table)
         bound = max(bound, cell.energy - complementary - residual)
         if 0 < iteration <= len(trace):
             trace[iteration - 1] = cell.energy
-        within_power = cell.power > -1e-11 * (1 - cell.T_1 - cell.T_2)
         gap = (cell.energy - bound) / cell.energy
         patient = iteration < PATIENCE
-        if within_power and gap <= TARGET_GAP * (1 if patient else 100):
+        if within_power(cell) and gap <= TARGET_GAP * (1 if patient else 100):
             break
         if iteration == MAX_ITERATIONS:
             break

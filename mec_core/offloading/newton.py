@@ -18,6 +18,7 @@ from mec_core.arrays import Array
 from mec_core.jit import kernel_in_place
 
 ROWS = 6
+SOME, ALL, PHASE, LOCAL, SERVER, LIMIT = range(ROWS)  # as in `constraint_changes`
 RESERVE, POWER = 0, 1  # the cell's two constraints, in the last row of the constraint table
 Record = Any
 
@@ -33,7 +34,8 @@ USER = record(
     "x t dx dt "  # iterate and step
     "up down grad_x grad_t power_x "  # exponents, and gradients of the energy and the power limit
     "curve_up curve_down "  # second derivatives in x
-    "inv_xx inv_xt inv_tt x_T1 x_T2 t_T1"  # the inverted block, and its coupling to the border
+    "inv_xx inv_xt inv_tt x_T1 x_T2 t_T1 "  # the inverted block, and its coupling to the border
+    "shortest slope bound"  # for `active_set`: the least t, a derivative in t, and a guess
 )
 CELL = record(
     "alpha omega g delta reserve constant "  # data; the server takes delta x
@@ -120,10 +122,10 @@ def factorise(users: Array, cell: Record, table: Array) -> None:
         user = users[i]
         for j in range(ROWS):
             table[i, j].inverse = 1 / table[i, j].slack
-        phase, local = _stiffness(table[i, 2]), _stiffness(table[i, 3])
-        server, limit = _stiffness(table[i, 4]), _stiffness(table[i, 5])
+        phase, local = _stiffness(table[i, PHASE]), _stiffness(table[i, LOCAL])
+        server, limit = _stiffness(table[i, SERVER]), _stiffness(table[i, LIMIT])
         curve, up, airtime = user.curve_up, user.up, user.airtime
-        x_only = _stiffness(table[i, 0]) + _stiffness(table[i, 1]) + server * delta**2
+        x_only = _stiffness(table[i, SOME]) + _stiffness(table[i, ALL]) + server * delta**2
         x_only += user.curve_down * cell.omega**2
         xx = x_only + curve * alpha**2 + local + limit * airtime**2
         xt = -curve * alpha * up - local - limit * airtime
@@ -183,12 +185,12 @@ def find_step(users: Array, cell: Record, table: Array) -> None:
     for i in range(K):
         user = users[i]
         wanted = (
-            _wanted_price(table[i, 0]),
-            _wanted_price(table[i, 1]),
-            _wanted_price(table[i, 2]),
-            _wanted_price(table[i, 3]),
-            _wanted_price(table[i, 4]),
-            _wanted_price(table[i, 5]),
+            _wanted_price(table[i, SOME]),
+            _wanted_price(table[i, ALL]),
+            _wanted_price(table[i, PHASE]),
+            _wanted_price(table[i, LOCAL]),
+            _wanted_price(table[i, SERVER]),
+            _wanted_price(table[i, LIMIT]),
         )
         x, t, T_1, T_2 = pull(user, wanted, cell.delta)
         x += power.price * user.power_x

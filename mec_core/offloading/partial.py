@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mec_core.arrays import Array
 from mec_core.jit import kernel
+from mec_core.offloading.active_set import shortcut
 from mec_core.offloading.deadline import deadlines
 from mec_core.offloading.interior_point import minimise
 from mec_core.offloading.newton import CELL, CONSTRAINT, ROWS, USER
@@ -27,7 +27,10 @@ def _solve(given: tuple, k: Constants, found: tuple) -> None:
         users = everyone[: scale(everyone, cell, a[n], b[n], u[n], deadline[n], reserve[n], k)]
         bound[n] = cell.constant
         if len(users):
-            bound[n], iterations[n] = minimise(users, cell, table, trace[n])
+            bound[n], iterations[n] = shortcut(users, cell, table, trace[n])
+            if math.isnan(bound[n]):
+                bound[n], more = minimise(users, cell, table, trace[n, iterations[n] :])
+                iterations[n] += more
             unscale(users, cell, u[n], deadline[n], k, s[n], t_u[n], t_d[n])
 
 
