@@ -1,0 +1,162 @@
+"""The charging problem, and what a scheme answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_core.arrays import Array, require, rows
+from mec_core.status import describe
+
+
+@dataclass(frozen=True)
+class ChargingProblem:
+    """Choose the covariance W >= 0 with tr W <= P. User i gets xi_i T_c h_i^H W h_i, at most e_i.
+
+    `h` has shape (K, M) for one cell or (..., K, M) for many, and its rows are the channels. `e`
+    (J) and `xi` broadcast to (..., K), `T_c` (s) to (...), and `P` is in W.
+
+    The channels may be given in any orthonormal basis that holds them, and W is then in that basis
+    too. `antennas` is the size of the whole array, M by default.
+    """
+
+    h: Array
+    e: Array | float
+    xi: Array | float
+    T_c: Array | float
+    P: float
+    antennas: int | None = None
+
+    @property
+    def N(self) -> int:
+        return np.shape(self.h)[-1] if self.antennas is None else self.antennas
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """h, e, and the energy xi T_c P that each user gets for a unit of h^H (W / P) h."""
+        harvest = self.xi * (np.asarray(self.T_c)[..., None] * self.P)
+        return self.h, np.asarray(self.e), harvest
+
+    def flattened(self) -> "ChargingProblem":
+        """Checked, and with one row for each cell in every array: the form that schemes get."""
+        shape = np.shape(self.h)
+        if len(shape) < 2 or 0 in shape[-2:]:
+            raise ValueError(f"h has shape {shape}: it needs a row of antennas for each user.")
+        cells, users = shape[:-2], shape[-2:-1]
+        arrays: dict = {"h": rows(self.h, cells, shape[-2:], complex)}
+        for name, row in ("e", users), ("xi", users), ("T_c", ()):
+            value = np.asarray(getattr(self, name), float)
+            if name == "xi":
+                require(name, value, (value > 0) & (value <= 1), "above 0 and at most 1")
+            else:
+                require(name, value, value >= 0, "zero or more")
+            try:
+                arrays[name] = rows(value, cells, row, float)
+            except ValueError:
+                raise ValueError(
+                    f"{name} has shape {value.shape}: with h of shape {shape} it must "
+                    f"broadcast to {cells + row}."
+                ) from None
+        if not np.isfinite(arrays["h"].view(float)).all():
+            raise ValueError("h: every entry must be finite.")
+        require("P", self.P, self.P > 0, "positive")
+        require("antennas", self.N, self.N >= 1, "at least 1")
+        return replace(self, P=float(self.P), **arrays)
+
+
+class Options(NamedTuple):
+    """The keyword arguments of `solve_charging`, for the schemes that have a use for them."""
+
+    trace: int = 0
+    printed_signs: bool = False
+
+
+def total(received: Array) -> Array:
+    """The paper's objective, for each cell."""
+    return np.einsum("ck->c", received)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A scheme's answer, W = factor factor^H + floor I, with one row for each cell.
+
+    A closed form gives `factor` alone. W is afterwards scaled down, in place, until it keeps to P
+    and overcharges nobody.
+    """
+
+    factor: Array  # (cells, M, R)
+    floor: Array | float = 0.0
+    bound: Array | None = None  # no feasible W has a higher objective
+    iterations: Array | int = 0
+    trace: Array | None = None  # (cells, steps) objective after each iteration
+    objective: Callable[[Array], Array] = total  # of the energies received
+    exact: bool = True  # whether a gap above the tolerance is a failure
+
+
+class Workings(NamedTuple):
+    """The arrays that an iterative kernel fills in. They start as those of a silent cell."""
+
+    factor: Array  # of W / P
+    bound: Array
+    iterations: Array
+    trace: Array
+
+    @classmethod
+    def empty(cls, problem: ChargingProblem, steps: int) -> "Workings":
+        cells, K, M = problem.h.shape
+        return cls(
+            factor=np.zeros((cells, M, min(K, M)), complex),
+            bound=np.zeros(cells),
+            iterations=np.zeros(cells, np.int64),
+            trace=np.full((cells, steps), np.nan),
+        )
+
+    def covariance(self, P: float) -> Covariance:
+        parts = self.factor.view(float)
+        parts *= np.sqrt(P)
+        return Covariance(self.factor, 0.0, self.bound, self.iterations, self.trace)
+
+
+@dataclass(frozen=True)
+class ChargingSolution:
+    """SI units. `received` (J) has a last axis of users, and `transmitted` (J) is T_c tr W.
+
+    W = factor factor^H + floor I, and `beams` counts its eigenvalues above 1e-4 tr W. `gap` is the
+    objective's relative distance from an upper bound, and `trace` is that distance after each
+    iteration, NaN after the last.
+    """
+
+    received: Array
+    transmitted: Array
+    beams: Array
+    gap: Array
+    status: Array
+    iterations: Array
+    trace: Array
+    factor: Array
+    floor: Array
+
+    @property
+    def W(self) -> Array:
+        """The transmit covariance, (..., M, M), in W."""
+        identity = np.eye(self.factor.shape[-2])
+        beamed = self.factor @ self.factor.conj().swapaxes(-1, -2)
+        return beamed + np.asarray(self.floor)[..., None, None] * identity
+
+    def incident_power(self, h: Array) -> Array:
+        """h^H W h (W) for each row of `h`, (..., K, M), in the basis of the problem's channels."""
+        beamed = np.sum(np.abs(np.conj(h) @ self.factor) ** 2, axis=-1)
+        return beamed + np.asarray(self.floor)[..., None] * np.sum(np.abs(h) ** 2, axis=-1)
+
+    def eigenbeams(self) -> tuple[Array, Array]:
+        """Powers (..., R), descending, and unit vectors (..., R, M) of W without its floor."""
+        vectors, amplitudes, _ = np.linalg.svd(self.factor, full_matrices=False)
+        return amplitudes**2, vectors.swapaxes(-1, -2)
+
+    def __str__(self) -> str:
+        return (
+            f"charging: {describe(int(np.max(self.status)))}, "
+            f"{np.mean(np.sum(self.received, axis=-1)):.4g} J received, "
+            f"{np.mean(self.transmitted):.4g} J sent, gap {np.max(self.gap):.0e}"
+        )
