@@ -1,0 +1,91 @@
+"""Where users are, and the channels between them and the APs."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from mec_core import fading
+from mec_core.arrays import Array
+from mec_core.path_loss import MODELS, path_loss
+from mec_core.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Network:
+    """Realizations of L cells of K users during one block. Leading axes count realizations.
+
+    `h` and `z` are given in an orthonormal basis of M dimensions, which need not be the antennas.
+    """
+
+    user_xy: Array  # (..., L, K, 2) m; NaN for measured channels
+    gain: Array  # (..., L, L, K) mean power gain, by AP, cell and user
+    h: Array  # (..., L, K, M) channels from each user's own AP
+    z: Array | None = None  # like h, of unit variance: what makes estimates err
+
+    @property
+    def own_gain(self) -> Array:
+        return own_links(self.gain)
+
+
+def own_links(by_ap: Array) -> Array:
+    """From (..., AP, cell, user), the entries (..., cell, user) of each user's own AP."""
+    return np.einsum("...llk->...lk", by_ap)
+
+
+def cell_grid(scenario: Scenario) -> tuple[Array, Array]:
+    """The APs' positions (L, 2), and a cell's width and height, on the grid nearest to square."""
+    rows = max(n for n in range(1, math.isqrt(scenario.L) + 1) if scenario.L % n == 0)
+    columns = scenario.L // rows
+    size = scenario.side / np.array([columns, rows])
+    row, column = np.divmod(np.arange(scenario.L), columns)
+    return (np.stack([column, row], axis=-1) + 0.5) * size, size
+
+
+def drop_users(scenario: Scenario, rng: Generator, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Positions and gains of `shape` independent drops."""
+    if scenario.channel not in MODELS:
+        raise ValueError(f"channel={scenario.channel}: give the channels to measured_network.")
+    L, K = scenario.L, scenario.K
+    ap_xy, size = cell_grid(scenario)
+    offset = rng.random((2, *shape, L, K)) - 0.5
+    x, y = (ap_xy[:, axis, None] + size[axis] * offset[axis] for axis in range(2))
+    dx, dy = (
+        position[..., None, :, :] - ap_xy[:, axis, None, None]
+        for axis, position in enumerate((x, y))
+    )
+    shadowing = scenario.resolved("shadowing") * rng.standard_normal((*shape, L, L, K))
+    gain_db = scenario.gain_db + shadowing - path_loss(scenario, dx**2 + dy**2)
+    return np.stack([x, y], axis=-1), np.exp(gain_db * (math.log(10) / 10))
+
+
+def fade(scenario: Scenario, rng: Generator, user_xy: Array, gain: Array) -> Network:
+    """Rayleigh fading for users already dropped, in a basis of the channels' span."""
+    amplitude = np.sqrt(own_links(gain))
+    K, N, cells = scenario.K, scenario.N, amplitude.shape[:-1]
+    estimated = scenario.csi == "estimated"
+    width = min(2 * K if estimated else K, N)
+    h = fading.triangular_rows(rng, cells, range(K), width, N)
+    z = fading.triangular_rows(rng, cells, range(K, 2 * K), width, N) if estimated else None
+    return Network(user_xy, gain, amplitude[..., None] * h, z)
+
+
+def draw_network(scenario: Scenario, rng: Generator, realizations: int | None = None) -> Network:
+    """One network, or several along a first axis, with channels at the N antennas."""
+    shape = () if realizations is None else (realizations,)
+    drop = drop_users(scenario, rng, () if scenario.layout == "fixed" else shape)
+    user_xy, gain = (np.broadcast_to(part, shape + part.shape[-3:]) for part in drop)
+    network = fade(scenario, rng, user_xy, gain)
+    basis = fading.random_basis(rng, network.h.shape[:-2], network.h.shape[-1], scenario.N)
+    return replace(network, h=network.h @ basis, z=None if network.z is None else network.z @ basis)
+
+
+def measured_network(scenario: Scenario, rng: Generator, channels: Array) -> Network:
+    """One cell with the given channels (..., K, N). Each gain is its channel's mean power."""
+    if channels.shape[-2:] != (scenario.K, scenario.N):
+        raise ValueError(f"channels must end in the axes K={scenario.K} and N={scenario.N}.")
+    h = channels[..., None, :, :] * 10 ** (scenario.gain_db / 20)
+    gain = np.mean(h.real**2 + h.imag**2, axis=-1)[..., None, :, :]
+    z = fading.complex_normal(rng, h.shape) if scenario.csi == "estimated" else None
+    return Network(np.full((*h.shape[:-1], 2), np.nan), gain, h, z)

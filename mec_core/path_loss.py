@@ -1,0 +1,62 @@
+"""Path-loss models. A new one is a function and an entry in MODELS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mec_core.arrays import Array
+
+if TYPE_CHECKING:
+    from mec_core.scenario import Scenario
+
+SPEED_OF_LIGHT = 299_792_458.0
+LEAST_DISTANCE = 1.0
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """`loss` gives dB from log10 of the distance in m. `shadowing` is a deviation in dB."""
+
+    loss: Callable[[Array, "Scenario"], Array]
+    shadowing: float
+    planar: bool = False
+
+
+def _paper(log_d: Array, scenario: "Scenario") -> Array:
+    return 10 * scenario.path_loss_exponent * log_d
+
+
+def _office(log_d: Array, scenario: "Scenario") -> Array:
+    return 32.4 + 20 * np.log10(scenario.f_c / 1e9) + 17.3 * log_d
+
+
+def _office_obstructed(log_d: Array, scenario: "Scenario") -> Array:
+    obstructed = 17.3 + 24.9 * np.log10(scenario.f_c / 1e9) + 38.3 * log_d
+    return np.maximum(_office(log_d, scenario), obstructed)
+
+
+def _factory(log_d: Array, scenario: "Scenario") -> Array:
+    return 31.84 + 19 * np.log10(scenario.f_c / 1e9) + 21.5 * log_d
+
+
+def _free_space(log_d: Array, scenario: "Scenario") -> Array:
+    return 20 * np.log10(4 * np.pi * scenario.f_c / SPEED_OF_LIGHT) + 20 * log_d
+
+
+# By channel, then by whether there is a line of sight. The indoor ones are 3GPP TR 38.901's.
+MODELS = {
+    "paper": {True: PathLoss(_paper, 2.7, planar=True)},
+    "indoor_office": {True: PathLoss(_office, 3.0), False: PathLoss(_office_obstructed, 8.03)},
+    "indoor_factory": {True: PathLoss(_factory, 4.0)},
+    "free_space": {True: PathLoss(_free_space, 0.0)},
+}
+
+
+def path_loss(scenario: "Scenario", squared_ground_distance: Array) -> Array:
+    """The loss in dB, without shadowing."""
+    model = MODELS[scenario.channel][scenario.line_of_sight]
+    rise = 0.0 if model.planar else scenario.ap_height - scenario.user_height
+    squared_distance = np.maximum(squared_ground_distance + rise**2, LEAST_DISTANCE**2)
+    return model.loss(0.5 * np.log10(squared_distance), scenario)

@@ -1,0 +1,184 @@
+"""Every parameter of the model, declared once."""
+
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mec_core import charging as charging_schemes
+from mec_core import offloading as offloading_schemes
+from mec_core.parameters import Parameter, choose, declare, spell
+from mec_core.path_loss import MODELS
+from mec_core.schedule import block_modes
+from mec_core.schemes import SOLVERS
+
+THERMAL_NOISE = 10 ** (-174 / 10 - 3)  # W/Hz at 290 K
+PAPER_NOISE = {"noise_ul": -127.0, "noise_dl": -122.0}  # dBm
+
+_network = partial(declare, stage="network")
+_count = partial(_network, kind=int)
+_physical = partial(_network, needs=("channel", *(name for name in MODELS if name != "paper")))
+_charging = partial(declare, stage="charging")
+_logistic = partial(_charging, needs=("harvester", "logistic"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """One setting of the model, in SI units: `Scenario(T_d=0.04, K=10)`.
+
+    Shadowing, the noise figure and `gain_db` are in dB. Each field's declaration gives its
+    default and limits in the unit that the command line uses. None stands for `auto`.
+    """
+
+    T_d: float = declare(20.0, "ms", "deadline and block length", 1e-3, 1e5, usual=(1, 1e4))
+    K: int = _count(4, "", "users in a cell", 1, 128)
+    L: int = _count(4, "", "cells", 1, 100)
+    N: int = _count(100, "", "antennas at an AP", 1, 16_384)
+    u: float | tuple[float, ...] = declare(
+        70.0, "kbit", "task size", 0, 1e7, listed=True, usual=(0, 5e3)
+    )
+    e: float | tuple[float, ...] = _charging(
+        500.0, "mJ", "energy request", 0, 1e8, listed=True, usual=(1, 1e8)
+    )
+    B: float = declare(5.0, "MHz", "bandwidth", 1e-3, 1e5)
+    P: float = declare(46.0, "dBm", "AP's power budget", -30, 90)
+    p_max: float = declare(23.0, "dBm", "user's power budget", -60, 60)
+
+    offloading: str = choose(offloading_schemes.SCHEMES, "offloading scheme")
+    charging: str = choose(charging_schemes.SCHEMES, "charging scheme", stage="charging")
+    solver: str = choose(SOLVERS, "solver")
+    interference: str = choose(("max_power", "own_cell"), "interference model")
+    power_limits: str = choose(("report", "enforce"), "treatment of power limits")
+    T_c_min: float = declare(0.0, "ms", "reserved charging time", 0, 1e5, usual=(0.05, 1e5))
+    energy_slack: float = declare(0.0, "", "extra energy spent on a longer charging time", 0, 1e3)
+    csi: str = choose(("perfect", "estimated"), "channel knowledge", stage="network")
+    harvester: str = choose(("linear", "logistic"), "harvester model", stage="charging")
+    printed_signs: bool = _charging(
+        False, "", "signs of Theorem 2 as printed", kind=bool, needs=("solver", "paper")
+    )
+    blocks: int = _count(1, "", "consecutive blocks", 1, 10_000)
+    schedule: str | tuple[str, ...] = _charging(
+        "both", "", "modes of the blocks", kind=str, listed=True
+    )
+
+    layout: str = choose(("random", "fixed"), "layout of users", stage="network")
+    side: float = _network(20.0, "m", "side of the square", 0.1, 1e4, needs=("channel", *MODELS))
+    channel: str = choose((*MODELS, "file"), "channel model", stage="network")
+    path_loss_exponent: float = _network(
+        2.2, "", "path-loss exponent", 0, 8, needs=("channel", "paper")
+    )
+    shadowing: float | None = _network(
+        None, "dB", "deviation of shadowing", 0, 20, needs=("channel", *MODELS)
+    )
+    line_of_sight: bool = _physical(True, "", "line of sight", kind=bool)
+    f_c: float = _physical(3.5, "GHz", "carrier frequency", 0.1, 300)
+    ap_height: float = _physical(3.0, "m", "height of an AP", 0, 1e3)
+    user_height: float = _physical(1.0, "m", "height of a user", 0, 1e3)
+    gain_db: float = _network(0.0, "dB", "gain added to every channel", -300, 300)
+    noise_figure: float = declare(
+        7.0, "dB", "noise figure", 0, 60, needs=(*_physical.keywords["needs"], "file")
+    )
+    noise_ul: float | None = declare(None, "dBm", "noise at an AP", -200, 30)
+    noise_dl: float | None = declare(None, "dBm", "noise at a user", -200, 30)
+
+    w: float = declare(1e-3, "", "weight of the server's energy", 0, 1, exclusive=True)
+    mu: float = declare(2.0, "", "result bits for each offloaded bit", 1e-6, 1e3)
+    Gamma1: float = declare(1.25, "", "uplink gap to capacity", 1, 1e3)
+    Gamma2: float = declare(1.25, "", "downlink gap to capacity", 1, 1e3)
+    c: float = declare(1000.0, "cycle/bit", "user's computing cost", 1e-2, 1e7)
+    d_m: float = declare(500.0, "cycle/bit", "server's computing cost", 1e-2, 1e7)
+    f_u: float = declare(1.8, "GHz", "user's clock", 1e-4, 1e3)
+    f_core: float = declare(3.4, "GHz", "clock of a server core", 1e-4, 1e3)
+    cores: int = declare(24, "", "server cores in a cell", 1, 100_000, kind=int)
+    kappa_u: float = declare(0.5e-30, "J*s^2", "user's switched capacitance", 0, 1e-20)
+    kappa_m: float = declare(5e-30, "J*s^2", "server's switched capacitance", 0, 1e-20)
+    xi: float = _charging(0.5, "", "harvesting efficiency", 1e-6, 1, needs=("harvester", "linear"))
+    harvester_M: float = _logistic(24.0, "mW", "harvester's largest output", 1e-6, 1e6)
+    harvester_a: float = _logistic(150.0, "1/W", "harvester's steepness", 1e-3, 1e9)
+    harvester_b: float = _logistic(14.0, "mW", "harvester's turning point", 0, 1e6)
+
+    def __post_init__(self) -> None:
+        for name, parameter in PARAMETERS.items():
+            value = getattr(self, name)
+            if value is parameter.default:
+                continue
+            if isinstance(value, list | np.ndarray):
+                object.__setattr__(self, name, tuple(np.asarray(value).tolist()))
+            try:
+                fine = parameter.accepts(parameter.from_si(getattr(self, name)))
+            except TypeError:
+                raise ValueError(f"{name}={value!r}: must be {parameter.allowed}.") from None
+            if not fine:
+                raise ValueError(f"{self._shown(name)}: must be {parameter.allowed}.")
+        block_modes(self.schedule, 1)
+        reason = self._conflict()
+        if reason:
+            raise ValueError(reason)
+
+    def _shown(self, name: str) -> str:
+        parameter = PARAMETERS[name]
+        return f"{name}={spell(parameter.from_si(getattr(self, name)))} {parameter.unit}".rstrip()
+
+    def _conflict(self) -> str | None:
+        """Why values that are each allowed do not go together."""
+        for name, value in ("u", self.u), ("e", self.e):
+            if isinstance(value, tuple) and len(value) != self.K:
+                return (
+                    f"{self._shown(name)}: a list of {len(value)}, but K={self.K}. "
+                    f"Give one value, or a list of {self.K}."
+                )
+        if self.T_c_min > self.T_d:
+            return f"{self._shown('T_c_min')}: must be at most the deadline, {self._shown('T_d')}."
+        if self.nu <= 0:
+            return (
+                f"{self._shown('T_d')}: at {self._shown('B')}, the pilots of K={self.K} users "
+                "fill the whole block. Raise T_d or B, or lower K."
+            )
+        if self.channel == "file" and (self.L, self.blocks, self.layout) != (1, 1, "random"):
+            return (
+                f"channel=file with L={self.L}, blocks={self.blocks}, layout={self.layout}: a file "
+                "holds one cell and no fading to redraw. Use L=1 blocks=1 layout=random."
+            )
+        if self.channel in MODELS and self.line_of_sight not in MODELS[self.channel]:
+            return (
+                f"line_of_sight=false: channel={self.channel} has no such model. "
+                "Use channel=indoor_office, or line_of_sight=true."
+            )
+        return charging_schemes.refusal(self.charging, self.solver) or offloading_schemes.refusal(
+            self.offloading,
+            self.solver,
+            enforce_limits=self.power_limits == "enforce",
+            own_cell=self.interference == "own_cell",
+            energy_slack=self.energy_slack,
+            K=self.K,
+        )
+
+    @property
+    def nu(self) -> float:
+        """The share of a block that pilots leave."""
+        return 1 - self.K / (self.B * self.T_d)
+
+    @property
+    def f_m(self) -> float:
+        """The server's cycles per second for each user."""
+        return self.cores * self.f_core / self.K
+
+    def resolved(self, name: str) -> Any:
+        """A field's value, with `auto` worked out from the channel model."""
+        value = getattr(self, name)
+        if value is not None:
+            return value
+        if name == "shadowing":
+            model = MODELS.get(self.channel)
+            return model[self.line_of_sight].shadowing if model else 0.0
+        if self.channel == "paper":
+            return PARAMETERS[name].to_si(PAPER_NOISE[name])
+        return THERMAL_NOISE * self.B * 10 ** (self.noise_figure / 10)
+
+    def up_to(self, *stages: str) -> tuple[Any, ...]:
+        """The values that act in `stages`. Scenarios equal in them can share that work."""
+        return tuple(getattr(self, name) for name, p in PARAMETERS.items() if p.stage in stages)
+
+
+PARAMETERS: dict[str, Parameter] = {f.name: f.metadata["parameter"] for f in fields(Scenario)}

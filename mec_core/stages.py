@@ -1,0 +1,93 @@
+"""A scenario's two stages on a network: offload at least energy, then charge in the time left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mec_core import harvester
+from mec_core.arrays import Array
+from mec_core.charging import ChargingProblem, ChargingSolution, solve_charging
+from mec_core.links import compute_links, estimate_channels
+from mec_core.network import Network, own_links
+from mec_core.offloading import OffloadingProblem, OffloadingSolution, solve_offloading
+from mec_core.scenario import Scenario
+
+MET = 1e-6
+"""A request is met when less than this share of it is left: solvers resolve no more."""
+
+_SHARED = "T_d B nu mu w c d_m f_u f_m kappa_u kappa_m p_max P T_c_min".split()  # noqa: SIM905
+
+
+def offloading_problem(
+    scenario: Scenario, network: Network, cell: int | None = None
+) -> OffloadingProblem:
+    """The offloading problem of every cell of `network`, or of one."""
+    links = compute_links(scenario, network.gain)
+    uplink, downlink = scenario.Gamma1 / links.array_gain, scenario.Gamma2 / links.array_gain
+    arrays = {"a": uplink * links.sigma1, "b": downlink * links.sigma2}
+    if scenario.interference == "own_cell":
+        gain = own_links(network.gain)
+        arrays |= {"a_slope": uplink, "b_slope": downlink * gain, "gain": gain}
+    if cell is not None:
+        arrays = {name: array[..., cell, :] for name, array in arrays.items()}
+    given = {name: getattr(scenario, name) for name in _SHARED} | arrays
+    enforce = scenario.power_limits == "enforce"
+    return OffloadingProblem(u=np.asarray(scenario.u), enforce_limits=enforce, **given)
+
+
+def offload(scenario: Scenario, network: Network, trace: int = 0) -> OffloadingSolution:
+    """Solve every cell with the scenario's scheme and solver."""
+    return solve_offloading(
+        offloading_problem(scenario, network),
+        scenario.offloading,
+        scenario.solver,
+        energy_slack=scenario.energy_slack,
+        trace=trace,
+    )
+
+
+def charging_problem(
+    scenario: Scenario, network: Network, T_c: Array, requested: Array | None = None
+) -> ChargingProblem:
+    """The problem as the AP knows it. `requested` (J) replaces the scenario's requests."""
+    e = np.asarray(scenario.e) if requested is None else requested
+    h, xi = network.h, scenario.xi
+    if scenario.csi == "estimated":
+        if network.z is None:
+            raise ValueError("csi=estimated: draw the network from a scenario that has it too.")
+        h = estimate_channels(scenario, network.gain, h, network.z)
+    if scenario.harvester == "logistic":
+        duration = np.asarray(T_c)[..., None]
+        wanted = e / np.where(duration > 0, duration, np.inf)
+        e, xi = duration * harvester.incident_cap(scenario, wanted), 1.0
+    return ChargingProblem(h, e, xi, T_c, scenario.P, scenario.N)
+
+
+def charge(
+    scenario: Scenario,
+    network: Network,
+    T_c: Array,
+    requested: Array | None = None,
+    trace: int = 0,
+) -> ChargingSolution:
+    """Charge every cell for T_c. `received` is what the harvesters give on the true channels."""
+    solution = solve_charging(
+        charging_problem(scenario, network, T_c, requested),
+        scenario.charging,
+        scenario.solver,
+        trace=trace,
+        printed_signs=scenario.printed_signs and scenario.solver == "paper",
+    )
+    if scenario.csi == "perfect" and scenario.harvester == "linear":
+        return solution
+    incident = solution.incident_power(network.h)
+    logistic = scenario.harvester == "logistic"
+    power = harvester.output_power(scenario, incident) if logistic else scenario.xi * incident
+    limit = scenario.e if requested is None else requested
+    return replace(solution, received=np.minimum(np.asarray(T_c)[..., None] * power, limit))
+
+
+def carry_over(scenario: Scenario, requested: Array, received: Array) -> Array:
+    """What is left of each request for the next block."""
+    left = requested - received
+    return np.where(left > MET * np.asarray(scenario.e), left, 0.0)
