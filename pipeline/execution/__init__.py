@@ -1,7 +1,8 @@
-"""Solving a job's realizations in this process or on Ray. Ray is imported only when it starts."""
+"""Solving a job's realizations in this process or on Ray. This process never imports Ray."""
 
 from pipeline.errors import UserError
 from pipeline.execution.interface import Executor, Job, Unit
+from pipeline.execution.on_ray import RayExecutor
 from pipeline.execution.serial import SerialExecutor
 
 __all__ = ["Executor", "Job", "Unit", "open_executor"]
@@ -14,5 +15,5 @@ def open_executor(kind: str, address: str | None = None, workers: int | None = N
             raise UserError(f"address={address} needs executor=ray, not executor=serial.")
         return SerialExecutor()
     if kind == "ray":
-        return SerialExecutor()
+        return RayExecutor(address, workers)
     raise UserError(f"executor={kind} is unknown. Choose ray or serial.")

@@ -22,11 +22,17 @@ def cause_of(error: BaseException) -> str:
 
 
 class Backlog:
-    """Hands out units of about equal duration, shorter towards the end of the run."""
+    """Hands out units of about equal duration, shorter towards the end of the run.
+
+    It keeps no reference to the job, so it can go to a process that never imports the solvers.
+    """
 
     def __init__(self, job: Job, todo: Iterable[Unit]) -> None:
-        self._job = job
         self._ranges = deque(unit for unit in todo if unit.size > 0)
+        groups = {unit.group for unit in self._ranges}
+        self._grain = {group: job.grain(group) for group in groups}
+        self._largest = {group: job.largest(group) for group in groups}
+        self._description = {group: job.describe(group) for group in groups}
         self._left = sum(unit.size for unit in self._ranges)
         self._latest: dict[int, tuple[int, float]] = {}  # a group's size and seconds
         self._failures: Counter[Unit] = Counter()
@@ -55,10 +61,10 @@ class Backlog:
             usual = rate * max(USUAL_SECONDS, workers / UNITS_PER_SECOND)
             share = self._left / (2 * workers) if workers > 1 else usual
             size = int(min(usual, max(share, rate * SHORTEST_SECONDS), timed * GROWTH))
-        stop = whole.start + max(1, min(size, self._job.largest(whole.group)))
+        stop = whole.start + max(1, min(size, self._largest[whole.group]))
         if stop >= whole.stop:
             return whole.stop
-        aligned = stop - stop % self._job.grain(whole.group)
+        aligned = stop - stop % self._grain[whole.group]
         return aligned if aligned > whole.start else stop
 
     def record(self, unit: Unit, seconds: float) -> None:
@@ -80,9 +86,9 @@ class Backlog:
         self._ranges.appendleft(unit)
         self._left += unit.size
 
-    def is_suspect(self, unit: Unit) -> bool:
-        """Whether this single realization has failed before."""
-        return unit in self._failures
+    def failures(self, unit: Unit) -> int:
+        """How often this unit has failed, if it is a single realization."""
+        return self._failures[unit]
 
     def fail(self, unit: Unit, cause: str) -> None:
         """Retry the unit in pieces. Raise `UserError` once one realization keeps failing."""
@@ -90,7 +96,7 @@ class Backlog:
             self._failures[unit] += 1
             if self._failures[unit] >= ATTEMPTS:
                 raise UserError(
-                    f"Realization {unit.start} of {self._job.describe(unit.group)} failed "
+                    f"Realization {unit.start} of {self._description[unit.group]} failed "
                     f"{ATTEMPTS} times: {cause}"
                 )
         step = -(-unit.size // PIECES)

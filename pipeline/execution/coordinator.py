@@ -1,0 +1,56 @@
+"""The child process that speaks to Ray for the driver. Its standard input is their pipe."""
+
+import os
+import signal
+import sys
+import threading
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from pipeline.errors import UserError
+from pipeline.execution.backlog import cause_of
+from pipeline.execution.footprint import remove_footprint
+from pipeline.execution.messages import Ended
+
+
+def listen(pipe: Connection, inbox: SimpleQueue[Any], scratch: Path) -> None:
+    """Pass the driver's messages on. However the driver ends, the pipe closes and Ray ends too."""
+    try:
+        while True:
+            inbox.put(pipe.recv())
+    finally:
+        remove_footprint(os.getpid(), scratch)
+        os.killpg(0, signal.SIGKILL)  # where there is no /proc, this is what ends Ray
+
+
+def main(scratch: Path) -> None:
+    pipe = Connection(os.dup(0))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # or Ray's processes would hold the pipe open
+    inbox: SimpleQueue[Any] = SimpleQueue()
+    listener = threading.Thread(target=listen, args=(pipe, inbox, scratch))
+    listener.start()
+    try:
+        # Importing Ray takes a while, in which the driver may already be gone.
+        from pipeline.execution.connect import connect
+        from pipeline.execution.pool import Pool
+
+        start = inbox.get()
+        connect(start, scratch)
+        # A scheduler sends SIGTERM to every process of a job. The driver decides what follows.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        pipe.send(Ended())
+        Pool(start, inbox, pipe.send).serve()
+    except UserError as error:
+        pipe.send(Ended(str(error)))
+    except Exception as error:
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        pipe.send(Ended(f"Ray failed in {where.name}: {cause_of(error)}"))
+    finally:
+        listener.join()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,48 @@
+"""How many CPUs this process may really use."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+
+def usable_cpus(root: Path = Path("/")) -> int:
+    """The tightest of CPU affinity, cgroup quotas and the Slurm allocation."""
+    return max(1, min([_affinity(), *_slurm_cpus(), *_cgroup_quotas(root)]))
+
+
+def _affinity() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _slurm_cpus() -> Iterator[int]:
+    for name in "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE":
+        value = os.environ.get(name, "")
+        if value.isdecimal():
+            yield int(value)
+
+
+def _cgroup_quotas(root: Path) -> Iterator[int]:
+    """Whole CPUs allowed by this process's cgroup and by each of its ancestors."""
+    mount = root / "sys/fs/cgroup"
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers:
+            base, names = mount, ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            base, names = mount / controllers, ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        group = PurePosixPath(path.lstrip("/"))
+        for level in group, *group.parents:
+            words = [word for name in names for word in _read(base / level / name).split()]
+            if len(words) == 2 and words[0].isdecimal():  # "max" and "-1" mean no quota
+                yield int(words[0]) // int(words[1])
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,66 @@
+"""The environment variables that Ray's processes get. The driver's own stay as they are."""
+
+import os
+import secrets
+import site
+import sys
+from pathlib import Path
+
+ONE_THREAD = dict.fromkeys(
+    [
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "RAYON_NUM_THREADS",
+    ],
+    "1",
+)
+
+NO_OUTSIDE_CONTACT = {
+    # Despite its name, this makes Ray take the loopback address on Linux too. Otherwise it finds
+    # its address by way of a public DNS server. A driver that joins takes its node's address.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+
+EMBEDDED_TUNING = {
+    "RAY_task_events_report_interval_ms": "0",  # a history of tasks that only a dashboard reads
+    "RAY_enable_metrics_collection": "0",
+    "RAY_worker_niceness": "0",  # Ray's default starves the run on a busy machine
+    "RAY_health_check_failure_threshold": "1000000",  # the only node may be slow, but never lost
+}
+
+
+def _shared() -> dict[str, str]:
+    search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    return {**NO_OUTSIDE_CONTACT, **ONE_THREAD, "PYTHONPATH": search_path}
+
+
+def embedded_environment(scratch: Path) -> dict[str, str]:
+    """For a private Ray, which none of the user's Ray settings may redirect or open up."""
+    from mec_core.cache import CACHE_VARIABLE, cache_root  # too slow an import for the coordinator
+
+    # Ray probes cloud metadata addresses unless this file is in its home.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}")
+    return {
+        **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
+        **_shared(),
+        **EMBEDDED_TUNING,
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "HOME": str(scratch),
+        "TMPDIR": str(scratch),
+        "PYTHONUSERBASE": site.getuserbase(),
+        CACHE_VARIABLE: str(cache_root()),
+    }
+
+
+def joining_environment() -> dict[str, str]:
+    """For a driver that joins a cluster with the user's token."""
+    variables = {"RAY_AUTH_MODE": "token", **os.environ, **_shared()}
+    if path := variables.get("RAY_AUTH_TOKEN_PATH"):
+        variables["RAY_AUTH_TOKEN_PATH"] = os.path.abspath(path)  # Ray runs in another folder
+    return variables

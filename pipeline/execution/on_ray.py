@@ -1,0 +1,172 @@
+"""Solving on Ray, as the driver sees it.
+
+Ray is confined to a child process, the coordinator. Ray reads its settings once for a process,
+takes over signals, blocks in calls that cannot be interrupted, and ends the process without a
+word when its head is lost. Across a pipe, each of these is a timeout or an end of file.
+"""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from multiprocessing.connection import Pipe
+from typing import Any
+
+from pipeline.errors import UserError
+from pipeline.execution.backlog import Backlog
+from pipeline.execution.cpus import usable_cpus
+from pipeline.execution.environment import embedded_environment, joining_environment
+from pipeline.execution.footprint import make_scratch, remove_footprint
+from pipeline.execution.interface import Executor, Job, Unit
+from pipeline.execution.messages import (
+    Cancel,
+    Ended,
+    Heartbeat,
+    Notice,
+    Patience,
+    Report,
+    Run,
+    Solved,
+    Start,
+)
+
+SECONDS_TO_EXIT = 5
+
+
+class CoordinatorProcess:
+    """The child process and the pipe to it. When the pipe closes, the child ends Ray and exits."""
+
+    def __init__(self, embedded: bool) -> None:
+        self.pipe, far_end = Pipe()
+        self._scratch = make_scratch()
+        self._log = self._scratch / "coordinator.log"
+        try:
+            with far_end, self._log.open("wb") as log:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-m", "pipeline.execution.coordinator", str(self._scratch)],
+                    env=embedded_environment(self._scratch) if embedded else joining_environment(),
+                    cwd=self._scratch,
+                    stdin=far_end.fileno(),
+                    stdout=log,
+                    stderr=log,
+                    start_new_session=True,  # Ctrl-C is for the driver alone
+                )
+        except BaseException:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            raise
+
+    def last_words(self) -> str:
+        with suppress(OSError, IndexError):
+            return self._log.read_text(errors="replace").strip().splitlines()[-1][-300:]
+        return ""
+
+    def wait(self) -> None:
+        """Leave nothing behind, even if the child has crashed or is stuck."""
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(SECONDS_TO_EXIT)
+        finally:
+            self._process.kill()
+            self._process.wait()
+            remove_footprint(self._process.pid, self._scratch)
+
+
+class RayExecutor(Executor):
+    """A pool of actors, on an embedded Ray or on the cluster at `address`."""
+
+    def __init__(
+        self, address: str | None, workers: int | None, patience: Patience | None = None
+    ) -> None:
+        if os.name != "posix":
+            raise UserError("executor=ray needs Linux or macOS. Use WSL, or executor=serial.")
+        if not address:
+            address, workers = None, workers or usable_cpus()
+        self._start = Start(address, workers, patience or Patience())
+        self._name = f"Ray cluster at {address}" if address else "embedded Ray"
+        self._workers = workers or 0
+        self._child: CoordinatorProcess | None = None
+        self._running: Backlog | None = None  # the run whose `Ended` has not been read
+
+    @property
+    def workers(self) -> int:
+        return self._workers
+
+    def run(self, job: Job, todo: Iterable[Unit]) -> Iterator[tuple[Unit, Any]]:
+        backlog = Backlog(job, todo)
+        if not backlog:
+            return
+        work = Run(pickle.dumps(job, pickle.HIGHEST_PROTOCOL), backlog)
+        try:
+            self._begin(work)
+            del work
+            while not isinstance(report := self._receive(), Ended):
+                if isinstance(report, Solved):
+                    yield report.unit, pickle.loads(report.result)
+                elif isinstance(report, Heartbeat):
+                    self._workers = report.workers
+                elif isinstance(report, Notice):
+                    print(report.text, file=sys.stderr, flush=True)
+        except GeneratorExit:
+            if self._running is backlog:
+                self._send(Cancel())
+            raise
+        except BaseException:
+            self.release()  # the pipe may be in the middle of a message
+            raise
+        self._running = None
+        if report.error:
+            raise UserError(report.error)
+
+    def _begin(self, work: Run) -> None:
+        if self._child is None or self._child.pipe.closed:
+            self._launch()
+        if self._running is not None:
+            self._send(Cancel())
+            while not isinstance(self._receive(), Ended):
+                pass
+        self._send(work)
+        self._running = work.backlog
+
+    def _launch(self) -> None:
+        self.__exit__()
+        start = self._start
+        self._child = CoordinatorProcess(embedded=start.address is None)
+        self._running = None
+        self._send(start)
+        if start.address and not self._child.pipe.poll(start.patience.join):
+            raise UserError(
+                f"No Ray cluster let this run join at {start.address} within "
+                f"{start.patience.join:g} s. Give the head's address and port, and run the "
+                "command on one of the cluster's nodes."
+            )
+        report = self._receive()
+        if isinstance(report, Ended) and report.error:
+            raise UserError(report.error)
+
+    def _send(self, message: Start | Run | Cancel) -> None:
+        assert self._child
+        with suppress(OSError):  # the next `_receive` explains
+            self._child.pipe.send(message)
+
+    def _receive(self) -> Report:
+        assert self._child
+        seconds = self._start.patience.silence
+        try:
+            if self._child.pipe.poll(seconds):
+                return self._child.pipe.recv()
+            reason = f"it has not answered for {seconds:g} s"
+        except (EOFError, OSError):
+            reason = self._child.last_words() or "the process that spoke to it has ended"
+        raise UserError(f"Lost the {self._name}: {reason}")
+
+    def release(self) -> None:
+        if self._child:
+            self._child.pipe.close()
+
+    def __exit__(self, *_exception: object) -> None:
+        self.release()
+        if self._child:
+            self._child.wait()

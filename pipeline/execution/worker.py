@@ -1,0 +1,41 @@
+"""What runs in an actor. Jobs and results travel as bytes, which the coordinator never opens."""
+
+import pickle
+import time
+from typing import NamedTuple
+
+from pipeline.execution.backlog import cause_of
+from pipeline.execution.interface import Job, Unit
+
+
+class Outcome(NamedTuple):
+    error: str | None = None
+    result: bytes = b""
+    seconds: float = 0.0
+
+
+class Worker:
+    _job: Job
+
+    def greet(self) -> Outcome:
+        """Answers as soon as the actor has been given a CPU."""
+        return Outcome()
+
+    def load(self, job: bytes) -> Outcome:
+        try:
+            from pipeline.execution.compiling import compile_once  # imports Numba
+
+            self._job = pickle.loads(job)
+            compile_once(self._job.prepare)
+        except Exception as error:
+            return Outcome(cause_of(error))
+        return Outcome()
+
+    def solve(self, group: int, start: int, stop: int) -> Outcome:
+        started = time.perf_counter()
+        try:
+            result = self._job.solve(Unit(group, start, stop))
+            pickled = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            return Outcome(cause_of(error))
+        return Outcome(None, pickled, time.perf_counter() - started)

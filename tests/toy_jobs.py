@@ -1,0 +1,96 @@
+"""Cheap jobs with known answers, which can be made to misbehave."""
+
+import os
+import signal
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+
+def answer(group, start, stop):
+    return np.sin(1000.0 * group + np.arange(start, stop))
+
+
+def collect(results, todo):
+    """Check that `results` hold each realization of `todo` once, with the right number."""
+    seen = []
+    for unit, values in results:
+        np.testing.assert_array_equal(values, answer(unit.group, unit.start, unit.stop))
+        seen += [(unit.group, index) for index in range(unit.start, unit.stop)]
+    assert sorted(seen) == sorted((u.group, i) for u in todo for i in range(u.start, u.stop))
+
+
+@dataclass
+class Toy:
+    most: int = 50
+    multiple: int = 16
+
+    def prepare(self):
+        pass
+
+    def solve(self, unit):
+        return answer(unit.group, unit.start, unit.stop)
+
+    def grain(self, group):
+        return self.multiple
+
+    def largest(self, group):
+        return self.most
+
+    def describe(self, group):
+        return f"K={group}"
+
+
+def misbehave(how):
+    if how == "raise":
+        raise ZeroDivisionError("no\nluck")
+    os.kill(os.getpid(), {"crash": signal.SIGKILL, "freeze": signal.SIGSTOP}[how])
+
+
+@dataclass
+class Faulty(Toy):
+    """Fails at one realization: always, or only until `marker` exists, which it then creates."""
+
+    how: str = "raise"
+    realization: int = 0
+    marker: Path | None = None
+
+    def solve(self, unit):
+        if unit.start <= self.realization < unit.stop and not (
+            self.marker and self.marker.exists()
+        ):
+            if self.marker:
+                self.marker.write_text(str(os.getpid()))
+            misbehave(self.how)
+        return super().solve(unit)
+
+
+@dataclass
+class Unprepared(Toy):
+    how: str = "raise"
+
+    def prepare(self):
+        misbehave(self.how)
+
+
+@dataclass
+class Witness(Toy):
+    """Reports on the worker instead of solving."""
+
+    seconds: float = 0.0
+
+    def solve(self, unit):
+        import ray
+
+        import mec_core
+        import pipeline
+
+        time.sleep(self.seconds)
+        return {
+            "pid": os.getpid(),
+            "node": ray.get_runtime_context().get_node_id(),
+            "environment": dict(os.environ),
+            "code": [mec_core.__file__, pipeline.__file__],
+        }
