@@ -1,0 +1,187 @@
+"""Measured or ray-traced channels of one cell, read from the user's file."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mec_core.arrays import Array
+from mec_core.parameters import spell
+from pipeline.array_formats import Stored, open_arrays
+from pipeline.errors import UserError, suggestion
+from pipeline.grid import Grid
+from pipeline.keys import AXES, KEYS, Run
+
+PARTS = "complex"
+"""The name for an axis of length 2 that holds the real and the imaginary part."""
+
+
+@dataclass(frozen=True)
+class ChannelFile:
+    h: Array  # (realization, user, antenna)
+    usable: Array  # (realization, user): neither missing values nor all zeros
+    sha256: str
+    variable: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def snapshots(self, K: int) -> Array:
+        """The file's realizations that have K usable users."""
+        return np.flatnonzero(self.usable.sum(axis=1) >= K)
+
+
+def _listed(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else value or ()
+
+
+def _described(stored: Stored) -> str:
+    names = f": {', '.join(stored.dimensions)}" if stored.dimensions else ""
+    return " x ".join(map(str, stored.shape)) + names
+
+
+def _choose_variables(arrays: Mapping[str, Stored], run: Run) -> tuple[str, ...]:
+    names = _listed(run.variable)
+    holds = ", ".join(f"{name} ({_described(stored)})" for name, stored in arrays.items())
+    if not arrays:
+        raise UserError(f"channel.path={run.path}: it holds no plain numeric array. Save one.")
+    if not names and len(arrays) == 1:
+        return tuple(arrays)
+    if not names:
+        raise UserError(
+            f"channel.path={run.path} holds {holds}. Choose with channel.variable=NAME, or "
+            "channel.variable=[REAL,IMAG] for two parts."
+        )
+    for name in names:
+        if name not in arrays:
+            hint = suggestion(name, arrays) or " Name one of them."
+            raise UserError(f"channel.variable={name}: the file holds only {holds}.{hint}")
+    if len(names) > 2 or len({arrays[name].shape for name in names}) > 1:
+        raise UserError(
+            f"channel.variable={spell(names)}: give one name, or [REAL,IMAG] of one shape. "
+            f"The file holds {holds}."
+        )
+    return names
+
+
+def _choose_axes(name: str, stored: Stored, run: Run) -> tuple[str, ...]:
+    axes = _listed(run.axes) or stored.dimensions
+    distinct = len(set(axes)) == len(axes) == len(stored.shape)
+    if not (distinct and {"user", "antenna"} <= set(axes) <= {*AXES, PARTS}):
+        example = spell(("antenna", "user", "realization", PARTS)[: max(2, len(stored.shape))])
+        given = f"channel.axes={spell(run.axes)}" if run.axes else "channel.axes is not set"
+        raise UserError(
+            f"{given}: {name} is {_described(stored)}. Name each of its axes once, in order, as "
+            f"in channel.axes={example}. It needs user and antenna, and may have realization "
+            f"and {PARTS} (real and imaginary part)."
+        )
+    if set(axes) == set(stored.dimensions) and axes != stored.dimensions:
+        raise UserError(
+            f"channel.axes={spell(axes)}: the file says {spell(stored.dimensions)}. Leave it out."
+        )
+    return axes
+
+
+def _arranged(parts: list[Array], axes: tuple[str, ...], run: Run) -> Array:
+    """As (realization, user, antenna)."""
+    if PARTS in axes:
+        parts = [piece for part in parts for piece in np.moveaxis(part, axes.index(PARTS), 0)]
+        axes = tuple(name for name in axes if name != PARTS)
+    if (len(parts) > 1 or PARTS in _listed(run.axes)) and (
+        len(parts) != 2 or any(map(np.iscomplexobj, parts))
+    ):
+        raise UserError(
+            f"channel.variable={spell(run.variable)} with channel.axes={spell(run.axes)}: real and "
+            f"imaginary parts must be two real arrays, or one with a {PARTS} axis of length 2."
+        )
+    h = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+    if "realization" not in axes:
+        h, axes = h[None], ("realization", *axes)
+    return np.ascontiguousarray(h.transpose([axes.index(name) for name in AXES]), complex)
+
+
+def load_channels(run: Run) -> ChannelFile:
+    if run.path is None:
+        raise UserError("channel=file: name the file too, with channel.path=FILE.")
+    path = Path(run.path).expanduser()
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise UserError(f"channel.path={run.path}: {error.strerror}. Check the path.") from None
+    try:
+        with open_arrays(path) as arrays:
+            names = _choose_variables(arrays, run)
+            axes = _choose_axes(names[0], arrays[names[0]], run)
+            parts = [arrays[name].read() for name in names]
+        if any(part.dtype.kind not in "iufc" or not part.size for part in parts):
+            raise ValueError("it holds no numbers")
+    except UserError:
+        raise
+    except Exception as error:  # each format's library has its own errors for a damaged file
+        raise UserError(
+            f"channel.path={run.path}: cannot be read ({str(error).rstrip('.')}). Save the "
+            "channels as a numeric array in a .mat, .npy, .npz or NetCDF file."
+        ) from None
+    h = _arranged(parts, axes, run)
+    usable = np.isfinite(h).all(axis=-1) & (h != 0).any(axis=-1)
+    notes = []
+    if not h.imag.any():
+        notes.append(
+            f"{spell(names[0])} has no imaginary part. If that is stored apart, use "
+            "channel.variable=[REAL,IMAG]."
+        )
+    if not usable.all():
+        notes.append(
+            f"{np.sum(~usable):,} of the file's {usable.size:,} user channels have missing values "
+            "or are all zeros, and are left out."
+        )
+    return ChannelFile(h, usable, digest, names, tuple(notes))
+
+
+def _check_supply(channels: ChannelFile, K: int, run: Run) -> list[str]:
+    """Whether the file has users and realizations enough."""
+    total, most = len(channels.h), int(channels.usable.sum(axis=1).max())
+    count = len(channels.snapshots(K))
+    if not count:
+        remedy = f"Use K={most} or less" if most else "Check channel.variable"
+        raise UserError(f"K={K}: the file holds {most} usable users. {remedy}.")
+    notes = []
+    if count < total:
+        notes.append(f"{total - count:,} realizations of the file lack {K} users and are left out.")
+    if run.realizations <= count:
+        return notes
+    if total == 1 and most > K:
+        return [
+            f"the file is one snapshot of {most} users, and every realization draws its users from "
+            "it: intervals cover that choice, not fading."
+        ]
+    if not run.reuse:
+        raise UserError(
+            f"realizations={run.realizations}: the file holds {count:,} with K={K} users. Use "
+            f"realizations={count}, or channel.reuse=true to go through them again."
+        )
+    return [*notes, f"the file's {count:,} realizations are reused, so intervals are too narrow."]
+
+
+def fit_grid(channels: ChannelFile, grid: Grid, run: Run) -> tuple[Grid, list[str]]:
+    """The grid with the file's N and its one cell, and what the user should know."""
+    shape = {"N": channels.h.shape[-1], "L": 1}
+    if not KEYS["N"].accepts(shape["N"]):
+        raise UserError(f"The file has {shape['N']:,} antennas, but N must be {KEYS['N'].allowed}.")
+    for key, value in shape.items():
+        if key in (*grid.fixed, *grid.swept) and grid.values(key) != (value,):
+            raise UserError(
+                f"{key}={','.join(map(spell, grid.values(key)))}: the file fixes {key}={value}. "
+                f"Give {key}={value}, or check channel.axes."
+            )
+    notes = [note for K in grid.values("K") for note in _check_supply(channels, K, run)]
+    power = np.mean(np.abs(channels.h[channels.usable]) ** 2, axis=-1)
+    typical = 10 * np.log10(np.median(power))
+    if typical + max(grid.values("channel.gain_db")) > -10:
+        notes.append(
+            f"the file's median gain is {typical:.0f} dB, which looks normalised. "
+            "channel.gain_db=-60, say, turns it into a path gain."
+        )
+    fixed = {**grid.fixed, **{key: value for key, value in shape.items() if key not in grid.swept}}
+    return Grid(fixed, grid.swept), [*channels.notes, *dict.fromkeys(notes)]

@@ -1,0 +1,67 @@
+"""Reading a YAML file as people save it."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pipeline.errors import UserError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every value as text, since YAML itself reads 010 as 8 and 1:30 as 90."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"{key.value} is set a second time", problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if b"\0" in content:  # wide characters without a mark: the zeros give away their order
+        order = "be" if content[0] == 0 else "le"
+        return content.decode(f"utf-{32 if bytes(3) in content else 16}-{order}")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _mended(text: str) -> str:
+    """Without what editors leave in a file unseen."""
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").split("\n")
+    return "\n".join(line.expandtabs(4) for line in lines)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The file's mapping, with every value as text."""
+    try:
+        documents = yaml.load_all(_mended(_decode(path.read_bytes())), _TextLoader)
+        content = [document for document in documents if document]
+    except OSError as error:
+        raise UserError(f"cannot be read: {error.strerror}.") from None
+    except (UnicodeError, yaml.reader.ReaderError, RecursionError):
+        raise UserError("is not YAML text. Save it as plain text in UTF-8.") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise UserError(f"line {line}: {error.problem}. Write one `KEY: VALUE` a line.") from None
+    if len(content) > 1 or (content and not isinstance(content[0], dict)):
+        raise UserError("must be one set of lines of the form `KEY: VALUE`, such as `T_d: 30`.")
+    return content[0] if content else {}
