@@ -84,3 +84,11 @@ def setting(axis: Axis, value: Value) -> str:
     """Such as `T_d = 20 ms`."""
     units = "" if axis.units == "1" else f" {axis.units}"
     return printable(f"{axis.name} = {spell(value)}{units}")
+
+
+def slack_name(slack: Value) -> str:
+    return f"{100 * float(slack):.6g}% energy slack" if slack else "exact optimum"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,7 +1,8 @@
 """Open an archive for streaming, or say why it cannot be read."""
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,10 @@ class Results:
         return str(getattr(self._variable(name), "long_name", name))
 
     def axis(self, name: str) -> Axis:
-        values = tuple(map(_plain, np.atleast_1d(self._variable(name)[...])))
+        variable = self._variable(name)
+        values = tuple(map(_plain, np.atleast_1d(variable[...])))
+        if "dtype" in variable.ncattrs() and variable.getncattr("dtype") == "bool":
+            values = tuple("true" if value else "false" for value in values)
         return Axis(name, values, self.units(name), self.long_name(name))
 
     def number(self, name: str) -> float:
@@ -57,19 +61,46 @@ class Results:
             raise NotInArchive(f"a single number for {name}")
         return float(axis.values[0])
 
+    def over(self, names: Sequence[str]) -> "Results":
+        """The archive as a grid over exactly `names`. A key that is not swept has one value."""
+        if others := [axis.name for axis in self.axes if axis.name not in names]:
+            raise NotInArchive(f"a single value of {' and '.join(others)}")
+        if "block" in names and self.axes == self.keys:
+            raise NotInArchive("several blocks")
+        view = copy.copy(self)
+        view.keys = tuple(self.axis(name) for name in names if name != "block")
+        view.axes = view.keys + self.axes[len(self.keys) :]
+        return view
+
+    def first(self, name: str) -> Array:
+        """A variable in the first realization."""
+        variable = self._variable(name)
+        return variable[
+            tuple(0 if d == "realization" else slice(None) for d in variable.dimensions)
+        ]
+
+    def sweep(self, name: str) -> list[float]:
+        """The rising values of a numeric key that is swept."""
+        axis = self.axis(name)
+        if len(axis.values) < 2 or not axis.numeric:
+            raise NotInArchive(f"a sweep of {name} over numbers")
+        return axis.ordered
+
     def samples(self, name: str) -> Samples:
         """A variable of cells or users. A trace has its steps as a last axis."""
         variable = self._variable(name)
         dimensions = variable.dimensions
         axes = self.keys + tuple(self.axis(d) for d in ("block", "step") if d in dimensions)
-        leading = [dimensions.index(d) for d in (*(axis.name for axis in axes), "realization")]
+        names = (*(axis.name for axis in axes), "realization")
+        leading = [dimensions.index(d) for d in names if d in dimensions]
+        shape = [len(axis.values) for axis in axes]
 
         def read(part: slice) -> Array:
             values = variable[
                 tuple(part if d == "realization" else slice(None) for d in dimensions)
             ]
             values = np.moveaxis(values, leading, range(len(leading)))
-            return values.reshape(*values.shape[: len(leading)], -1)
+            return values.reshape(*shape, values.shape[len(leading) - 1], -1)
 
         width = math.prod(variable.shape) // self.realizations
         return Samples(axes, self.realizations, width, read)

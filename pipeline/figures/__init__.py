@@ -13,20 +13,20 @@ if TYPE_CHECKING:
     from pipeline.reader import Results
 
 RECIPES: dict[str, tuple[str, tuple[str, ...]]] = {
-    "layout": ("network", ()),
-    "charging_schemes": ("charging", ("charging", "K", "energy_slack")),
-    "beams": ("charging", ("K", "energy_slack")),
-    "profile": ("charging", ("e", "energy_slack", "block")),
+    "layout": ("layout", ()),
+    "charging_schemes": ("charging", ("charging", "energy_slack", "K")),
+    "beams": ("charging", ("charging", "energy_slack", "K")),
+    "profile": ("blocks", ("energy_slack", "block")),
     "convergence": ("solvers", ("solver", "u", "K")),
-    "partial_vs_binary": ("offloading", ("offloading", "u", "energy_slack")),
-    "latency": ("offloading", ("offloading", "u", "T_d", "energy_slack")),
-    "energy_request": ("network", ("e", "u", "T_d", "energy_slack")),
-    "network_size": ("network", ("K", "u", "T_d", "energy_slack")),
-    "power_control": ("offloading", ("offloading", "K", "energy_slack")),
+    "partial_vs_binary": ("offloading", ("offloading", "energy_slack", "u")),
+    "latency": ("demand", ("offloading", "energy_slack", "u", "T_d")),
+    "energy_request": ("demand", ("u", "T_d", "energy_slack", "e")),
+    "network_size": ("demand", ("u", "T_d", "energy_slack", "K")),
+    "power_control": ("offloading", ("offloading", "energy_slack", "K")),
     "tradeoff": ("offloading", ("u", "T_c_min")),
     "fairness": ("charging", ("charging",)),
 }
-"""For each function that draws an experiment's own figure: its module, and the axes it needs."""
+"""For each function that draws an experiment's own figure: its module, and the keys it can vary."""
 
 
 def preload() -> None:
@@ -41,9 +41,7 @@ def _recipe(results: Results) -> Figure:
     if results.figure not in RECIPES:
         raise NotInArchive("a release that knows it")
     module, axes = RECIPES[results.figure]
-    if set(axes) != {axis.name for axis in results.axes}:
-        raise NotInArchive(f"a sweep of exactly {', '.join(axes)}" if axes else "a single run")
-    return getattr(import_module(f"{__name__}.{module}"), results.figure)(results)
+    return getattr(import_module(f"{__name__}.{module}"), results.figure)(results.over(axes))
 
 
 def draw(

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pipeline.display import MISSED, Quantity, interval, setting, with_units
+from pipeline.display import MISSED, Quantity, capitalised, interval, setting, with_units
 from pipeline.figures import style
 from pipeline.reader import Results
 from pipeline.samples import Axis, Value, spell
@@ -60,17 +60,13 @@ def _series(others: list[Axis]) -> tuple[dict[str, dict[str, Value]], str]:
     return series, f"At {', '.join(held)}" if held else ""
 
 
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def _label(quantity: Quantity, units: str) -> str:
-    return style.literal(with_units(_capitalised(quantity.long_name), units), 32, 3)
+    return style.literal(with_units(capitalised(quantity.long_name), units), 32, 3)
 
 
 def _x_axis(panel: Axes, x: Axis) -> None:
     brief = 0 < len(x.long_name) <= 28 and x.long_name != x.name
-    name = f"{_capitalised(x.long_name)}, {x.name}" if brief else x.name
+    name = f"{capitalised(x.long_name)}, {x.name}" if brief else x.name
     panel.set_xlabel(style.literal(with_units(name, x.units), 40))
     if not x.numeric:
         ticks = range(0, len(x.values), math.ceil(len(x.values) / _MOST_NAMES))

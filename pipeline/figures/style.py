@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pipeline.display import printable, readable_unit, with_units
+from pipeline.display import printable
 from pipeline.samples import Array
 from pipeline.statistics import Estimate
 
@@ -144,24 +144,7 @@ def whole_ticks(panel: Axes) -> None:
     panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def plot_means(
-    panel: Axes,
-    series: dict[str, Estimate],
-    x_label: str,
-    y_label: str,
-    units: str = "1",
-    x_factor: float = 1,
-) -> None:
-    """One curve for each estimate, all over the same single axis, in a unit that suits them."""
-    means = np.array([found.mean for found in series.values()])
-    factor, units = readable_unit(means, units)
-    for number, (label, found) in enumerate(series.items()):
-        curve(panel, np.array(found.axes[0].values) * x_factor, found * factor, number, label)
-    panel.set(xlabel=x_label, ylabel=with_units(y_label, units))
-    scale_y(panel, means * factor)
-
-
-def legend(figure: Figure, columns: int = 4, title: str | None = None) -> None:
+def legend(figure: Figure, columns: int = 4, **options: Any) -> None:
     """One legend above all the panels, with each label once."""
     entries = {
         label: handle
@@ -169,7 +152,7 @@ def legend(figure: Figure, columns: int = 4, title: str | None = None) -> None:
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        entries.values(), entries.keys(), loc="outside upper center", ncols=columns, title=title
+        entries.values(), entries.keys(), loc="outside upper center", ncols=columns, **options
     )
 
 

@@ -1,0 +1,14 @@
+# @package _global_
+# Energy received by a user as requests grow. The paper has three of these four pairs of task
+# and deadline; 30 kbit in 40 ms completes the grid.
+# It gives no range of requests. Chosen: from a tenth of its usual 500 mJ up to 100 J, about what
+# a user next to the AP could harvest in 40 ms if it had the beam to itself.
+figure: energy_request
+realizations: 100
+hydra:
+  sweeper:
+    params:
+      u: 30,70
+      T_d: 20,40
+      e: 50,100,200,500,1000,2000,5000,10000,20000,50000,100000
+      energy_slack: 0,0.01

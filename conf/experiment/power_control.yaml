@@ -1,0 +1,13 @@
+# @package _global_
+# Optimised against fixed transmit powers, with the paper's 40 kbit and 500 mJ.
+# It gives no range of K. Chosen: as in charging_schemes.
+figure: power_control
+realizations: 200
+u: 40
+e: 500
+hydra:
+  sweeper:
+    params:
+      offloading: partial,fixed_power
+      K: range(1,13)
+      energy_slack: 0,0.01
