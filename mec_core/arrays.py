@@ -23,7 +23,7 @@ def _arrays(record: Any) -> dict[str, Array]:
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
-def take(record: Record, cells: Array) -> Record:
+def take(record: Record, cells: Array | slice) -> Record:
     """The same record for some of its cells."""
     return replace(record, **{name: value[cells] for name, value in _arrays(record).items()})
 

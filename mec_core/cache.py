@@ -31,3 +31,9 @@ def source_digest(folder: Path) -> str:
     kernels = [source for source in sources if b"\n@kernel" in source]
     options = Path(__file__).with_name("jit.py").read_bytes()
     return hashlib.sha256(b"".join([options, *kernels])).hexdigest()[:16]
+
+
+def is_compiled() -> bool:
+    """Whether the solvers have run before on this machine."""
+    folders = (Path(__file__).with_name(name) for name in ("offloading", "charging"))
+    return all(any((cache_root() / source_digest(folder)).glob("*/*.nbi")) for folder in folders)

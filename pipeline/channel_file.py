@@ -24,6 +24,7 @@ class ChannelFile:
     usable: Array  # (realization, user): neither missing values nor all zeros
     sha256: str
     variable: tuple[str, ...]
+    axes: tuple[str, ...]
     notes: tuple[str, ...]
 
     def snapshots(self, K: int) -> Array:
@@ -136,7 +137,7 @@ def load_channels(run: Run) -> ChannelFile:
             f"{np.sum(~usable):,} of the file's {usable.size:,} user channels have missing values "
             "or are all zeros, and are left out."
         )
-    return ChannelFile(h, usable, digest, names, tuple(notes))
+    return ChannelFile(h, usable, digest, names, axes, tuple(notes))
 
 
 def _check_supply(channels: ChannelFile, K: int, run: Run) -> list[str]:

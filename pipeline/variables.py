@@ -1,0 +1,156 @@
+"""Every result variable, declared once: its unit, its meaning and where its values come from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mec_core import ChargingSolution, Network, OffloadingSolution, Scenario
+from mec_core.arrays import Array
+from mec_core.network import cell_grid
+
+
+def trace_steps(trace: int) -> Array:
+    """The iterations that an archive keeps of a trace: all early ones, then ever fewer."""
+    return np.unique(np.geomspace(1, trace, 160).round().astype(int)) if trace else np.arange(0)
+
+
+def _sum(by_user: Array) -> Array:
+    """Several times quicker than `sum` along so short an axis."""
+    return np.einsum("...k->...", by_user)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One block of some realizations at one grid point, solved. SI units."""
+
+    scenario: Scenario
+    network: Network
+    tasks: Array
+    requested: Array
+    offloading: OffloadingSolution
+    charging: ChargingSolution
+    offloading_seconds: float  # for each cell
+    charging_seconds: float
+    at_antennas: Callable[[Array], Array]
+
+    @cached_property
+    def received_total(self) -> Array:
+        return _sum(self.charging.received)
+
+    @cached_property
+    def requested_total(self) -> Array:
+        return _sum(self.requested)
+
+    @property
+    def least_share(self) -> Array:
+        shares = self.charging.received / np.where(self.requested > 0, self.requested, np.nan)
+        return np.fmin.reduce(np.moveaxis(shares, -1, 0).copy())
+
+    @cached_property
+    def beams(self) -> tuple[Array, Array]:
+        """Powers and unit vectors, filled up with zeros to min(K, N) beams."""
+        powers, vectors = self.charging.eigenbeams()
+        count = min(self.scenario.K, self.scenario.N)
+        padding = (0, 0), (0, 0), (0, max(0, count - powers.shape[-1]))
+        vectors = np.where(powers[..., None] > 0, vectors, 0)
+        return np.pad(powers, padding)[..., :count], np.pad(vectors, (*padding, (0, 0)))[
+            :, :, :count
+        ]
+
+    @cached_property
+    def channels_and_beams(self) -> list[Array]:
+        both = self.at_antennas(np.concatenate([self.network.h, self.beams[1]], axis=-2))
+        return np.split(both, [self.scenario.K], axis=-2)
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    unit: str
+    meaning: str
+    value: Callable[[Block], Array | float]  # in SI units
+    dimensions: tuple[str, ...] = ("cell",)  # after realization and block
+    by_block: bool = True
+    dtype: str = "<f8"
+
+
+def _kept(trace: Array) -> Array:
+    return trace[..., trace_steps(trace.shape[-1]) - 1]
+
+
+_V = Variable
+_USER = ("cell", "user")
+_CHANNEL = ("cell", "user", "antenna")
+_BEAM = ("cell", "beam", "antenna")
+_STEP = ("cell", "step")
+
+CELLS = (
+    _V("offloading_energy", "mJ", "weighted offloading energy", lambda b: b.offloading.energy),
+    _V("received_total", "mJ", "energy received in a cell", lambda b: b.received_total),
+    _V("requested_total", "mJ", "energy still requested in a cell", lambda b: b.requested_total),
+    _V("transmitted", "mJ", "energy sent for charging", lambda b: b.charging.transmitted),
+    _V("T_1", "ms", "uplink time", lambda b: b.offloading.T_1),
+    _V("T_2", "ms", "server's computing time", lambda b: b.offloading.T_2),
+    _V("T_3", "ms", "downlink time", lambda b: b.offloading.T_3),
+    _V("T_c", "ms", "charging time", lambda b: b.offloading.T_c),
+    _V("latency", "ms", "latency", lambda b: b.offloading.latency),
+    _V("offloaded_share", "1", "share offloaded", lambda b: _sum(b.offloading.s) / _sum(b.tasks)),
+    _V(
+        "efficiency", "1", "received over requested", lambda b: b.received_total / b.requested_total
+    ),
+    _V("least_share", "1", "least share of a request served", lambda b: b.least_share),
+    _V("beams", "1", "energy beams", lambda b: b.charging.beams),
+    _V("offloading_gap", "1", "certified relative gap of offloading", lambda b: b.offloading.gap),
+    _V("charging_gap", "1", "certified relative gap of charging", lambda b: b.charging.gap),
+    _V(
+        "status",
+        "1",
+        "status of the cell",
+        lambda b: np.maximum(b.offloading.status, b.charging.status),
+        dtype="i1",
+    ),
+)
+USERS = (
+    _V("received", "mJ", "energy received by a user", lambda b: b.charging.received, _USER),
+    _V("requested", "mJ", "energy still requested by a user", lambda b: b.requested, _USER),
+    _V("offloaded", "kbit", "offloaded data", lambda b: b.offloading.s, _USER),
+    _V("t_u", "ms", "user's uplink time", lambda b: b.offloading.t_u, _USER),
+    _V("p_ul", "W", "uplink power", lambda b: b.offloading.p_ul, _USER),
+    _V("p_dl", "W", "downlink power", lambda b: b.offloading.p_dl, _USER),
+)
+FULL = (
+    _V("gain", "1", "mean power gain", lambda b: b.network.gain, ("ap", *_USER), False),
+    _V("user_x", "m", "user's position, x", lambda b: b.network.user_xy[..., 0], _USER, False),
+    _V("user_y", "m", "user's position, y", lambda b: b.network.user_xy[..., 1], _USER, False),
+    _V("ap_x", "m", "AP's position, x", lambda b: cell_grid(b.scenario)[0][:, 0], by_block=False),
+    _V("ap_y", "m", "AP's position, y", lambda b: cell_grid(b.scenario)[0][:, 1], by_block=False),
+    _V("channel_real", "1", "channel, real part", lambda b: b.channels_and_beams[0].real, _CHANNEL),
+    _V(
+        "channel_imag",
+        "1",
+        "channel, imaginary part",
+        lambda b: b.channels_and_beams[0].imag,
+        _CHANNEL,
+    ),
+    _V("beam_power", "W", "power of a beam", lambda b: b.beams[0], ("cell", "beam")),
+    _V("beam_real", "1", "unit beam, real part", lambda b: b.channels_and_beams[1].real, _BEAM),
+    _V(
+        "beam_imag", "1", "unit beam, imaginary part", lambda b: b.channels_and_beams[1].imag, _BEAM
+    ),
+    _V("isotropic_power", "W", "unsteered power of each antenna", lambda b: b.charging.floor),
+)
+TRACES = (
+    _V("offloading_trace", "1", "gap of offloading", lambda b: _kept(b.offloading.trace), _STEP),
+    _V("charging_trace", "1", "gap of charging", lambda b: _kept(b.charging.trace), _STEP),
+    _V("offloading_iterations", "1", "offloading iterations", lambda b: b.offloading.iterations),
+    _V("charging_iterations", "1", "charging iterations", lambda b: b.charging.iterations),
+    _V("offloading_time", "us", "mean time to solve offloading", lambda b: b.offloading_seconds),
+    _V("charging_time", "us", "mean time to solve charging", lambda b: b.charging_seconds),
+)
+
+
+def stored_variables(store: str, trace: int) -> tuple[Variable, ...]:
+    levels = {"cells": CELLS, "users": CELLS + USERS, "full": CELLS + USERS + FULL}
+    return levels[store] + (TRACES if trace else ())
