@@ -42,7 +42,7 @@ def main(arguments: list[str]) -> None:
 
             report(archive, console)
 
-        if run.executor == "ray":
+        if run.executor == "ray" and not run.precision:  # which imports the same modules early
             loading.start()
         solve_study(study, executor, console, finish)
 
