@@ -1,12 +1,11 @@
 """charging=max_min: the largest share of its request that every user can get."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.charging.problem import ChargingProblem, Covariance, Options, Workings
+from mec_core.charging.problem import ChargingProblem, Covariance, Options, Workings, least_share
 from mec_core.charging.programs import solve_cells
 from mec_core.charging.span import reduce
 from mec_core.jit import kernel
@@ -16,18 +15,8 @@ def solve(problem: ChargingProblem, options: Options) -> Covariance:
     """A user that no beam can reach is left out, so that it does not hold the others at zero."""
     out = Workings.empty(problem, options.trace)
     solve_cells(*problem.arrays, True, np.arange(len(problem.h)), out)
-    return replace(out.covariance(problem.P), objective=least_share(problem))
-
-
-def least_share(problem: ChargingProblem) -> Callable[[Array], Array]:
-    """This scheme's objective, as a function of the energies received."""
-    h, e, harvest = problem.arrays
-    counted = _reachable(h, e, harvest)
-
-    def objective(received: Array) -> Array:
-        return np.divide(received, e, out=np.ones_like(e), where=counted).min(axis=1)
-
-    return objective
+    objective = least_share(problem.arrays[1], _reachable(*problem.arrays))
+    return replace(out.covariance(problem.P), objective=objective)
 
 
 @kernel

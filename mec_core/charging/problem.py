@@ -77,6 +77,11 @@ def total(received: Array) -> Array:
     return np.einsum("ck->c", received)
 
 
+def least_share(e: Array, counted: Array) -> Callable[[Array], Array]:
+    """The objective of max_min: the least share of its request that a `counted` user receives."""
+    return lambda received: np.divide(received, e, out=np.ones_like(e), where=counted).min(axis=1)
+
+
 @dataclass(frozen=True)
 class Covariance:
     """A scheme's answer, W = factor factor^H + floor I, with one row for each cell.

@@ -16,7 +16,9 @@ ACCEPTED_LOSS = 2e-7
 
 
 @kernel
-def solve_cells(h: Array, e: Array, harvest: Array, fair: bool, cells: Array, out: Workings) -> None:
+def solve_cells(
+    h: Array, e: Array, harvest: Array, fair: bool, cells: Array, out: Workings
+) -> None:
     """Solve the listed cells for the most energy, or if `fair` for the largest least share."""
     for cell in cells:
         users, a, basis = reduce(h[cell], e[cell], harvest[cell])
