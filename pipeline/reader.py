@@ -32,6 +32,7 @@ class Results:
         self.realizations = len(dataset.dimensions["realization"])
         self.title = str(getattr(dataset, "title", ""))
         self.figure = str(getattr(dataset, "figure", ""))
+        self._held: dict[str, Value] = {}
 
     def _variable(self, name: str) -> Any:
         if name not in self._dataset.variables:
@@ -72,6 +73,12 @@ class Results:
         view.axes = view.keys + self.axes[len(self.keys) :]
         return view
 
+    def at(self, **point: Value) -> "Results":
+        """The same archive, with all samples taken at these values of its keys."""
+        view = copy.copy(self)
+        view._held = self._held | point
+        return view
+
     def first(self, name: str) -> Array:
         """A variable in the first realization."""
         variable = self._variable(name)
@@ -103,7 +110,7 @@ class Results:
             return values.reshape(*shape, values.shape[len(leading) - 1], -1)
 
         width = math.prod(variable.shape) // self.realizations
-        return Samples(axes, self.realizations, width, read)
+        return Samples(axes, self.realizations, width, read).at(**self._held)
 
     def status_share(self, *statuses: Status) -> Samples:
         """1 for a cell with one of these statuses and 0 for any other, padding aside."""

@@ -12,6 +12,7 @@ from mec_core.status import Status, describe
 from pipeline import figures
 from pipeline.display import MISSED, Quantity, interval, printable, summarise, with_units
 from pipeline.errors import UserError
+from pipeline.progress import say
 from pipeline.reader import Results, open_results
 from pipeline.samples import Value, spell
 from pipeline.statistics import Estimate, estimate
@@ -31,13 +32,15 @@ def preload() -> None:
     figures.preload()
 
 
-def report(archive: Path, console: Console, folder: Path | None = None) -> None:
+def report(archive: Path, console: Console, folder: Path | None = None, table: bool = True) -> None:
     """Write summary.csv and figures/ into `folder`, by default the archive's, and print it all."""
     folder = folder or archive.parent
     with open_results(archive) as results:
         quantities = summarise(results)
         shares = {status: estimate(results.status_share(status)) for status in Status}
-        _print_table(results, quantities, console)
+        if table:
+            _print_table(results, quantities, console)
+            say(console, "")
         try:
             folder.mkdir(parents=True, exist_ok=True)
             _write_csv(results, quantities, shares, folder / "summary.csv")
@@ -47,18 +50,13 @@ def report(archive: Path, console: Console, folder: Path | None = None) -> None:
                 f"Cannot write {error.filename or folder}: {error.strerror}. The archive is "
                 f"intact; `python -m pipeline.plot {archive} out=FOLDER` writes elsewhere."
             ) from error
-        say(console, f"\nArchive  {archive}\nTable    {folder / 'summary.csv'}")
+        say(console, f"Archive  {archive}\nTable    {folder / 'summary.csv'}")
         for path in drawn:
             say(console, f"Figure   {path} and .pdf")
         for note in notes:
             say(console, f"note: {note}")
         for warning in _warnings(results, quantities, shares):
             say(console, f"warning: {warning}", "yellow")
-
-
-def say(console: Console, text: str, style: str | None = None) -> None:
-    """Print text as it is: no markup, and no wrapping that would break a path in two."""
-    console.print(text, style=style, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def _points(results: Results) -> Iterator[tuple[tuple[int, ...], list[Value]]]:

@@ -1,0 +1,48 @@
+"""The paper's claims about the two halves of its Algorithm 1."""
+
+from collections.abc import Callable, Iterator
+
+from pipeline.claims.verdict import NEARLY, Claim, Comparison, compare
+from pipeline.convergence import STAGES, iterations_to, time_per_iteration
+from pipeline.reader import Results
+from pipeline.samples import Samples
+
+
+def _offloading_exceeds_charging(
+    results: Results, units: str, measure: Callable[[Results, str], Samples]
+) -> Iterator[Comparison]:
+    for K in results.axis("K").ordered:
+        there = results.at(solver="paper", K=K)
+        yield compare(f"K = {K:g}", units, *((stage, measure(there, stage)) for stage in STAGES))
+
+
+def _iterations(results: Results) -> Iterator[Comparison]:
+    return _offloading_exceeds_charging(
+        results, "1", lambda there, stage: iterations_to(there, stage, NEARLY / 100)
+    )
+
+
+def _time(results: Results) -> Iterator[Comparison]:
+    return _offloading_exceeds_charging(results, "µs", time_per_iteration)
+
+
+CLAIMS = (
+    Claim(
+        "The charging algorithm converges in fewer iterations than the offloading algorithm",
+        "convergence",
+        f"Outer iterations until the objective is within {NEARLY:g}% of the optimum, at every K. "
+        "A cell that never gets there counts all the iterations that it ran.",
+        _iterations,
+        "u",
+        10,
+    ),
+    Claim(
+        "An iteration of the charging algorithm takes less time than one of offloading",
+        "convergence",
+        "Mean solve time over the mean number of outer iterations, at every K. These "
+        "figures depend on the machine and its load.",
+        _time,
+        "u",
+        10,
+    ),
+)
