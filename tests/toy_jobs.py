@@ -94,3 +94,14 @@ class Witness(Toy):
             "environment": dict(os.environ),
             "code": [mec_core.__file__, pipeline.__file__],
         }
+
+
+@dataclass
+class Logged(Toy):
+    """Leaves a file for each unit it starts. A result is too large to wait in a pipe's buffer."""
+
+    folder: Path = Path()
+
+    def solve(self, unit):
+        (self.folder / str(unit.start)).touch()
+        return bytes(4_000_000)

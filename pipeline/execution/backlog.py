@@ -13,6 +13,7 @@ USUAL_SECONDS = 0.4
 UNITS_PER_SECOND = 250  # from all workers together, well within what a driver can take
 PIECES = 8  # a crash costs a new worker, so few rounds of splitting beat halving
 ATTEMPTS = 3
+IN_FLIGHT = 2  # units a worker holds: one being solved, and one so that it never waits
 
 
 def cause_of(error: BaseException) -> str:

@@ -17,12 +17,11 @@ from typing import Any
 import ray
 
 from pipeline.errors import UserError
-from pipeline.execution.backlog import ATTEMPTS, Backlog
+from pipeline.execution.backlog import ATTEMPTS, IN_FLIGHT, Backlog
 from pipeline.execution.interface import Unit
 from pipeline.execution.messages import Cancel, Ended, Heartbeat, Notice, Report, Run, Solved, Start
 from pipeline.execution.worker import Outcome, Worker
 
-IN_FLIGHT = 2  # one being solved and one waiting, so a worker never waits for the driver
 CENSUS_SECONDS = 0.5
 SLOWDOWN = 20  # a unit is overdue when it takes this many times longer than expected
 GRACE = 4  # and each retry gets this many times longer, in case it is only slow

@@ -1,0 +1,83 @@
+"""Cutting work into units, retrying it, and the serial executor."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from toy_jobs import Faulty, Toy, answer, collect
+
+from pipeline.errors import UserError
+from pipeline.execution import Unit, open_executor
+from pipeline.execution.backlog import ATTEMPTS, UNITS_PER_SECOND, USUAL_SECONDS, Backlog
+
+PLENTY = 10**9
+
+
+def drain(backlog, workers, seconds_each):
+    units = []
+    while backlog:
+        units.append(backlog.take(workers))
+        backlog.record(units[-1], units[-1].size * seconds_each)
+    return units
+
+
+@settings(deadline=None)
+@given(
+    spans=st.lists(st.tuples(st.integers(0, 99), st.integers(0, 400)), max_size=4),
+    most=st.integers(1, 500),
+    multiple=st.integers(1, 70),
+    workers=st.integers(1, 600),
+    seconds_each=st.sampled_from([0, 1e-5, 1e-2, 30]),
+    failing=st.sets(st.integers(0, 40), max_size=ATTEMPTS - 1),
+)
+def test_each_realization_is_solved_once(spans, most, multiple, workers, seconds_each, failing):
+    todo = [Unit(group, start, start + size) for group, (start, size) in enumerate(spans)]
+    backlog, solved, turn = Backlog(Toy(most, multiple), todo), [], 0
+    while backlog:
+        unit = backlog.take(workers)
+        assert 1 <= unit.size <= most
+        if turn in failing:
+            backlog.fail(unit, "bad luck")
+        else:
+            backlog.record(unit, unit.size * seconds_each)
+            solved.append((unit, answer(unit.group, unit.start, unit.stop)))
+        turn += 1
+    collect(solved, todo)
+
+
+@pytest.mark.parametrize("seconds_each", [1e-4, 1e-3])
+def test_units_last_about_as_long_whatever_a_realization_costs(seconds_each):
+    units = drain(Backlog(Toy(PLENTY, 16), [Unit(0, 0, 100_000)]), 2, seconds_each)
+    usual = units[len(units) // 2]
+    assert usual.size * seconds_each == pytest.approx(USUAL_SECONDS, rel=0.05)
+    assert usual.start % 16 == usual.stop % 16 == 0
+    assert units[-2].size < usual.size / 4  # so that workers finish together
+
+
+def test_a_large_pool_gets_longer_units_instead_of_flooding_the_driver():
+    workers, seconds_each = 1000, 1e-3
+    units = drain(Backlog(Toy(PLENTY, 1), [Unit(0, 0, 10**8)]), workers, seconds_each)
+    unit_seconds = units[len(units) // 2].size * seconds_each
+    assert workers / unit_seconds == pytest.approx(UNITS_PER_SECOND, rel=0.01)
+
+
+def test_serial_solves_everything():
+    todo = [Unit(0, 0, 300), Unit(1, 7, 7), Unit(2, 5, 90)]
+    with open_executor("serial") as executor:
+        collect(executor.run(Toy(), todo), todo)
+
+
+def test_serial_names_the_failing_realization_after_yielding_those_before_it():
+    finished = []
+    with pytest.raises(UserError) as caught:
+        finished.extend(open_executor("serial").run(Faulty(realization=123), [Unit(7, 0, 300)]))
+    assert str(caught.value) == "Realization 123 of K=7 failed 3 times: ZeroDivisionError: no luck"
+    collect(finished, [Unit(7, 0, 123)])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["dask"], "Choose ray or serial"), (["serial", "auto"], "needs executor=ray")],
+)
+def test_impossible_executors_are_refused(arguments, message):
+    with pytest.raises(UserError, match=message):
+        open_executor(*arguments)
