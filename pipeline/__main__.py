@@ -24,6 +24,11 @@ def main(arguments: list[str]) -> None:
     from pipeline.settings import read_study
 
     study = read_study(arguments)
+    if study.show_only:
+        from pipeline.provenance import as_experiment
+
+        print(as_experiment(study), end="")
+        return
 
     from rich.console import Console
 

@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from mec_core.parameters import spell
 from pipeline.errors import UserError
 from pipeline.grid import Grid
@@ -27,6 +29,15 @@ def configuration(study: Study) -> dict[str, Any]:
         found = {"sha256": file.sha256, "variable": file.variable, "axes": file.axes}
         values |= {f"channel.{name}": value for name, value in found.items()}
     return {"sweep": dict(grid.swept), **values}
+
+
+def as_experiment(study: Study) -> str:
+    """The study as an experiment file, with every key that has a value."""
+    config = configuration(study)
+    values = {key: config[key] for key in KEYS if config.get(key) is not None}
+    sweeps = {key: ",".join(map(spell, swept)) for key, swept in config["sweep"].items()}
+    values |= {"hydra": {"sweeper": {"params": sweeps}}} if sweeps else {}
+    return "# @package _global_\n" + yaml.safe_dump(values, sort_keys=False, allow_unicode=True)
 
 
 def command(study: Study, out: Path | None = None) -> str:

@@ -23,6 +23,7 @@ class Study:
     arguments: tuple[str, ...]
     notes: tuple[str, ...] = ()
     channels: ChannelFile | None = None
+    show_only: bool = False
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +36,7 @@ def _options(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("-cd", "--config-dir")
+    parser.add_argument("-c", "--cfg", choices=["job"])
     options = parser.parse_intermixed_args(arguments)
     for override in options.overrides:
         if "=" not in override:
@@ -45,9 +47,8 @@ def _options(arguments: list[str]) -> argparse.Namespace:
     return options
 
 
-def _typed_settings(arguments: list[str]) -> dict[str, tuple[list[Typed], bool]]:
+def _typed_settings(options: argparse.Namespace) -> dict[str, tuple[list[Typed], bool]]:
     """For each key that is set, its values as typed and whether they are a sweep."""
-    options = _options(arguments)
     files = presets.find_files(options.config_dir)
     chosen, overrides = {}, {}
     for override in options.overrides:
@@ -56,6 +57,10 @@ def _typed_settings(arguments: list[str]) -> dict[str, tuple[list[Typed], bool]]
         if key in files and key not in KEYS:
             chosen[key] = unquoted(text)
             continue
+        if key.startswith("hydra"):
+            raise UserError(
+                f"{override}: a run has no Hydra settings. Use out=FOLDER, workers=N or address=."
+            )
         if key not in KEYS and (hint := suggestion(key, files)):
             raise UserError(f"{override}: there is no such key.{hint}")
         overrides[key] = split(known_key(key, text), text)
@@ -94,7 +99,8 @@ def read_study(arguments: list[str]) -> Study:
     swept: dict[str, tuple[Any, ...]] = {}
     run: dict[str, Any] = {}
     notes: list[str] = []
-    for key, (typed, is_sweep) in _typed_settings(arguments).items():
+    options = _options(arguments)
+    for key, (typed, is_sweep) in _typed_settings(options).items():
         if is_sweep and key not in MODEL_KEYS:
             shown = ",".join(map(spell, typed))
             raise UserError(f"{key}={shown}: only the model's keys can be swept. Give one value.")
@@ -109,7 +115,7 @@ def read_study(arguments: list[str]) -> Study:
         else:
             run[field_of(key)] = values[0]
 
-    study = Study(Grid(fixed, swept), Run(**run), tuple(arguments))
+    study = Study(Grid(fixed, swept), Run(**run), tuple(arguments), show_only=bool(options.cfg))
     _check_run(study.run, study.grid)
     if "file" in study.grid.values("channel"):
         channels = load_channels(study.run)

@@ -20,6 +20,7 @@ Solve one setting, or a sweep, into results.nc, summary.csv and figures/.
 
   -m, --multirun    allow sweeps
   --config-dir DIR  also look in DIR/experiment/ and DIR/scenario/
+  --cfg job         print the settings as an experiment file, and solve nothing
   -h, --help        show this text"""
 
 

@@ -5,8 +5,8 @@ channel: indoor_office  # 3GPP TR 38.901, with a line of sight from the ceiling
 f_c: 2.45 GHz           # an unlicensed band, and a low one, since charging suffers from path loss
 ap_height: 3 m          # on the ceiling
 user_height: 1 m        # on a desk
-B: 20 MHz               # one channel of that band
-noise_figure: 7 dB      # an ordinary receiver; noise is then thermal, at -94 dBm
+B: 40 MHz               # a wide channel of that band, since pilot contamination keeps SINRs low
+noise_figure: 7 dB      # an ordinary receiver; noise is then thermal, at -91 dBm
 N: 64                   # an 8 x 8 panel, half a metre wide at this frequency
 
 P: 30 dBm               # 1 W, where the paper's 40 W is an outdoor macro cell's
@@ -15,7 +15,7 @@ power_limits: enforce   # a cell that lacks the power misses its deadline, and s
 csi: estimated          # beams are steered by pilots, which neighbouring cells contaminate
 harvester: logistic     # a rectifier's efficiency depends on its input
 
-T_d: 50 ms              # twenty camera frames a second
-u: 120 kbit             # a compressed frame; a user computes 90 kbit in time, so it must offload
-T_c_min: 25 ms          # half the block; with none reserved, offloading leaves about 1 ms
-e: 5 uJ                 # 0.1 mW on average, a sensor's budget, and near what a 1 W AP can deliver
+T_d: 20 ms              # fifty sensor frames a second
+u: 40 kbit              # a compressed frame; a user computes 36 kbit in time, so it must offload
+T_c_min: 10 ms          # half the block; with none reserved, offloading leaves under 1 ms
+e: 2 uJ                 # 0.1 mW on average, a sensor's budget, and near what a 1 W AP can deliver
