@@ -17,5 +17,5 @@ harvester: logistic     # a rectifier's efficiency depends on its input
 
 T_d: 20 ms              # fifty sensor frames a second
 u: 40 kbit              # a compressed frame; a user computes 36 kbit in time, so it must offload
-T_c_min: 10 ms          # half the block; with none reserved, offloading leaves under 1 ms
+T_c_min: 10 ms          # half the block; with none reserved, offloading leaves about 1 ms
 e: 2 uJ                 # 0.1 mW on average, a sensor's budget, and near what a 1 W AP can deliver
