@@ -52,7 +52,7 @@ def readable_unit(values: Array, units: str) -> tuple[float, str]:
     if units not in ("mJ", "ms") or sizes.size == 0:
         return 1.0, units
     typical = float(np.median(sizes))
-    if 0.1 <= typical < 1e4:
+    if typical >= 0.1 and (typical < 1e3 or sizes.max() < 1e4):
         return 1.0, units
     thousands = max(-4, min(math.floor(math.log10(typical) / 3), 3 if units == "mJ" else 1))
     return 1000.0**-thousands, _PREFIXES[thousands] + units[1:]

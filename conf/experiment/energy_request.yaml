@@ -2,7 +2,7 @@
 # Energy received by a user as requests grow. The paper has three of these four pairs of task
 # and deadline; 30 kbit in 40 ms completes the grid.
 # It gives no range of requests. Chosen: from a tenth of its usual 500 mJ up to 100 J, about what
-# a user next to the AP could harvest in 40 ms if it had the beam to itself.
+# a user 1 m from the AP harvests in 40 ms, without shadowing and with the beam to itself.
 figure: energy_request
 realizations: 100
 hydra:

@@ -45,6 +45,15 @@ def _saturates(results: Results) -> Iterator[Comparison]:
         )
 
 
+def _outgrown(results: Results) -> Iterator[Comparison]:
+    least, *_, most = results.sweep("e")
+    for u, T_d in _REQUEST_CURVES:
+        served = results.samples("efficiency").at(u=u, T_d=T_d) * 100
+        name, half = _received(results, u, T_d)[0], ("half", level(50, served.at(e=least)))
+        yield compare(name, "%", (f"{least:g} mJ", served.at(e=least)), half)
+        yield compare(name, "%", half, (f"{most:g} mJ", served.at(e=most)))
+
+
 def _lighter_load(results: Results) -> Iterator[Comparison]:
     for curve in _REQUEST_CURVES[1:]:
         sides = (_received(results.at(e=500), *each) for each in (curve, _REQUEST_CURVES[0]))
@@ -81,6 +90,13 @@ CLAIMS = (
         "latency",
         f"Over {100 - NEARLY:g}% of the requested energy arrives, at the longest deadline.",
         _met_in_time,
+    ),
+    Claim(
+        "Small requests are mostly served, and large ones are not",
+        "energy_request",
+        "Over half of the smallest request arrives and under half of the largest, on each of the "
+        "paper's three curves.",
+        _outgrown,
     ),
     Claim(
         "Received energy saturates as requests grow",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import permutations
 
 from pipeline.claims.verdict import NEARLY, Claim, Comparison, compare, level
 from pipeline.reader import Results
@@ -45,12 +46,20 @@ def _late_past_limit(results: Results) -> Iterator[Comparison]:
 def _small_networks(results: Results) -> Iterator[Comparison]:
     for K in results.sweep("K")[:2]:
         energy = results.samples("offloading_energy").at(K=K)
-        yield compare(
-            f"K = {K:g}",
-            "mJ",
-            (f"partial + {NEARLY:g}%", energy.at(offloading="partial") * (1 + NEARLY / 100)),
-            ("fixed_power", energy.at(offloading="fixed_power")),
-        )
+        for one, other in permutations(("partial", "fixed_power")):
+            raised = (f"{one} + {NEARLY:g}%", energy.at(offloading=one) * (1 + NEARLY / 100))
+            yield compare(f"K = {K:g}", "mJ", raised, (other, energy.at(offloading=other)))
+
+
+def _large_networks(results: Results) -> Iterator[Comparison]:
+    K = results.sweep("K")[-1]
+    for variable, order in (
+        ("offloading_energy", ("fixed_power", "partial")),
+        ("received_total", ("partial", "fixed_power")),
+    ):
+        values = results.samples(variable).at(K=K)
+        sides = ((scheme, values.at(offloading=scheme)) for scheme in order)
+        yield compare(f"K = {K:g}, {variable}", "mJ", *sides)
 
 
 _LARGE = "at every task size that a user cannot compute alone in time."
@@ -85,7 +94,14 @@ CLAIMS = (
     Claim(
         "Power control makes no difference in small networks",
         "power_control",
-        f"Fixed powers take under {NEARLY:g}% more offloading energy, at the two smallest K.",
+        f"Neither scheme takes {NEARLY:g}% more offloading energy than the other, at the two "
+        "smallest K.",
         _small_networks,
+    ),
+    Claim(
+        "In large networks, fixed powers take more energy and leave users less",
+        "power_control",
+        "Offloading energy and energy received in a cell, late cells included, at the largest K.",
+        _large_networks,
     ),
 )

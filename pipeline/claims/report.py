@@ -46,7 +46,7 @@ def beside(findings: Sequence[Finding]) -> str:
 def markdown(judged: Mapping[Claim, Sequence[Finding]], overrides: Sequence[str]) -> str:
     lines = ["# The paper's claims, measured", "", _METHOD, ""]
     if overrides:
-        lines += ["Changed from the experiments' own settings:", ""]
+        lines += ["Given on the command line:", ""]
         lines += ["    " + printable(" ".join(overrides)), ""]
     lines += [_row("", "Claim", "Verdict", "Under other conditions"), _row(*["---"] * 4)]
     for number, (claim, findings) in enumerate(judged.items(), 1):

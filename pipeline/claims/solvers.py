@@ -13,7 +13,9 @@ def _offloading_exceeds_charging(
 ) -> Iterator[Comparison]:
     for K in results.axis("K").ordered:
         there = results.at(solver="paper", K=K)
-        yield compare(f"K = {K:g}", units, *((stage, measure(there, stage)) for stage in STAGES))
+        found = compare(f"K = {K:g}", units, *((stage, measure(there, stage)) for stage in STAGES))
+        if found.difference.members:
+            yield found
 
 
 def _iterations(results: Results) -> Iterator[Comparison]:
@@ -39,8 +41,8 @@ CLAIMS = (
     Claim(
         "An iteration of the charging algorithm takes less time than one of offloading",
         "convergence",
-        "Mean solve time over the mean number of outer iterations, at every K. These "
-        "figures depend on the machine and its load.",
+        "Mean solve time over the mean number of outer iterations, at every K where both "
+        "iterate. These figures depend on the machine and its load.",
         _time,
         "u",
         10,

@@ -17,8 +17,8 @@ def profile(results: Results) -> Figure:
     received = results.samples("received_total")
     so_far = received.map(lambda x: np.cumsum(x, received.position("block")))
     figure, panels = style.panels(2, 1, style.COLUMN, 1.9, sharex=True)
-    curves.plot(panels[0], estimate(so_far), "Received so far", "mJ")
-    curves.plot(panels[1], estimate(received), "Received in the block", "mJ")
+    curves.plot(panels[0], estimate(so_far), "Received in a cell so far", "mJ", linear=True)
+    curves.plot(panels[1], estimate(received), "Received in the block", "mJ", linear=True)
     blocks = np.array(results.axis("block").values)
     start, centres, names = blocks[0] - 0.5, [], []
     for mode, run in itertools.groupby(map(str, results.axis("mode").values)):
@@ -37,6 +37,8 @@ def profile(results: Results) -> Figure:
     for panel in panels:
         panel.grid(False)
     if len(curves.slacks(results)) > 1:
-        panels[0].legend(loc="upper left")
+        panels[0].legend(
+            loc="upper left", fontsize=7, handlelength=2, handletextpad=0.4, borderaxespad=0.2
+        )
     figure.align_ylabels()
     return figure

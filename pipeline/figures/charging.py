@@ -18,13 +18,13 @@ def charging_schemes(results: Results) -> Figure:
     curves.users_axis(panels, results)
     for column, (variable, factor, label, units) in enumerate(
         [
-            ("received_total", L, "Energy received by all users", "mJ"),
-            ("transmitted", L, "Energy sent by all APs", "mJ"),
+            ("received_total", L, "Received by all users", "mJ"),
+            ("transmitted", L, "Sent by all APs", "mJ"),
             ("efficiency", 100, "Charging efficiency", "%"),
         ]
     ):
         found = estimate(results.samples(variable)) * factor
-        curves.plot_by_slack(panels[column::3], found, label, units, L)
+        curves.plot_by_slack(panels[column::3], found, label, units, L, linear=True)
     style.letter(panels, [capitalised(slack_name(slack)) for slack in slacks for _ in range(3)])
     style.legend(figure)
     return figure
@@ -57,7 +57,7 @@ def beams(results: Results) -> Figure:
         patch.set_linewidth(0.6)
     curves.plot(right, estimate(counts), "Mean number of beams", "1")
     right.set_xlabel("Users in a cell, $K$")
-    right.legend(fontsize=7.5, loc="upper left")
+    right.legend(fontsize=7.5, loc="upper left", handlelength=2.4)
     for panel in left, right:
         style.whole_ticks(panel)
     style.letter([left, right], [f"Optimal beams at $K$ = {K:g}", "As cells grow"])
@@ -69,13 +69,17 @@ def fairness(results: Results) -> Figure:
         raise NotInArchive("each user's energy, which store=cells leaves out")
     served = results.samples("received").map(np.divide, results.samples("requested"))
     figure, panels = style.panels(1, 2, height=2.3)
-    # A request that is met in full may read a rounding error above or below 1.
-    levels = np.linspace(0, 1, 401)
-    for panel, shares in zip(panels, (served, results.samples("least_share")), strict=True):
+    least = results.samples("least_share")
+    means = estimate(least).mean
+    smallest = np.min(means, where=means > 0, initial=0.1)
+    levels = np.geomspace(10 ** np.floor(np.log10(smallest) - 2), 1, 401)
+    for panel, shares in zip(panels, (served, least), strict=True):
         for point, label, look in curves.family(results.axes):
-            below = 100 * distribution(shares.at(**point), levels + 1e-6)
+            # A request that is met in full may read a rounding error above or below 1.
+            below = 100 * distribution(shares.at(**point), levels * (1 + 1e-6))
             panel.plot(100 * levels, below, label=label, markevery=(20, 40), **look)
-        panel.set(xlabel="Share of the request served (%)", xlim=(-2, 102), ylim=(-2, 102))
+        panel.set(xlabel="Share of the request served (%)", xscale="log", ylim=(-3, 103))
+        panel.xaxis.set_major_formatter("{x:g}")
     panels[0].set_ylabel("Users at or below (%)")
     panels[1].set_ylabel("Cells at or below (%)")
     style.letter(panels, ["Every user", "The least served user of each cell"])

@@ -63,42 +63,49 @@ def family(axes: Sequence[Axis]) -> Iterator[tuple[dict[str, Value], str, dict[s
             if slack:
                 look["linestyle"] = ("-", "--", ":")[variant]
                 look["markerfacecolor"] = ("none", look["color"], "0.7")[variant]
-                look["markersize"] = (4.5, 2.8, 3.5)[variant]
+                look["markersize"] = (5.2, 2.2, 3.6)[variant]
             label = ", ".join(name(axis, value) for axis, value in point.items())
             yield held | {axis.name: value for axis, value in point.items()}, label, look
 
 
-def plot(panel: Axes, found: Estimate, label: str, units: str, x_factor: float = 1) -> float:
+def _draw(panel: Axes, found: Estimate, x_factor: float) -> None:
+    *others, x = found.axes
+    for point, label, look in family(others):
+        style.curve(panel, np.array(x.values) * x_factor, found.at(**point), 0, label, **look)
+
+
+def plot(
+    panel: Axes, found: Estimate, label: str, units: str, x_factor: float = 1, linear: bool = False
+) -> float:
     """Means against the last axis, with a curve for each value of the others.
 
     Returns the factor from `units` to the unit drawn.
     """
-    *others, x = found.axes
     factor, units = readable_unit(found.mean, units)
-    for point, text, look in family(others):
-        style.curve(
-            panel, np.array(x.values) * x_factor, found.at(**point) * factor, 0, text, **look
-        )
+    _draw(panel, found * factor, x_factor)
     panel.set_ylabel(with_units(label, units))
-    style.scale_y(panel, found.mean * factor)
+    style.scale_y(panel, found.mean * factor, linear)
     return factor
 
 
 def plot_by_slack(
-    panels: Sequence[Axes], found: Estimate, label: str, units: str, x_factor: float = 1
+    panels: Sequence[Axes],
+    found: Estimate,
+    label: str,
+    units: str,
+    x_factor: float = 1,
+    linear: bool = False,
 ) -> float:
     """As `plot`, with a panel for each slack and one scale for all."""
     factor, units = readable_unit(found.mean, units)
     slack = next(axis for axis in found.axes if axis.name == SLACK)
     for panel, value in zip(panels, slack.ordered, strict=True):
-        *others, x = (part := found.at(energy_slack=value) * factor).axes
-        for point, text, look in family(others):
-            style.curve(panel, np.array(x.values) * x_factor, part.at(**point), 0, text, **look)
+        _draw(panel, found.at(energy_slack=value) * factor, x_factor)
         panel.set_ylabel(with_units(label, units))
     for panel in panels:
         for other in panels:
             panel.update_datalim(other.dataLim.get_points(), updatex=False)
-        style.scale_y(panel, found.mean * factor)
+        style.scale_y(panel, found.mean * factor, linear)
     return factor
 
 

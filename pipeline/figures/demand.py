@@ -17,7 +17,7 @@ def latency(results: Results) -> Figure:
     figure, (top, bottom) = style.panels(2, 1, style.COLUMN, 2.2)
     curves.plot(top, received.at(u=u), "Received by a cell's users", "mJ")
     top.set_xlabel("Deadline, $T_d$ (ms)")
-    style.legend(figure, 2, fontsize=6.8, handlelength=2.2, columnspacing=0.8)
+    style.legend(figure, 2, fontsize=7, handlelength=2.2, columnspacing=0.6, handletextpad=0.4)
 
     # Without tasks, neither the offloading scheme nor the slack matters.
     idle = {"u": 0.0} | {key: results.axis(key).values[0] for key in ("offloading", curves.SLACK)}
@@ -55,7 +55,7 @@ def network_size(results: Results) -> Figure:
     figure, panels = style.panels(1, len(slacks), _width(slacks), 2.5)
     curves.users_axis(panels, results)
     received = estimate(results.samples("received_total")) * L
-    curves.plot_by_slack(panels, received, "Energy received by all users", "mJ", L)
+    curves.plot_by_slack(panels, received, "Received by all users", "mJ", L, linear=True)
     style.letter(panels, [capitalised(slack_name(slack)) for slack in slacks])
     style.legend(figure, 2 if len(slacks) > 1 else 1)
     return figure

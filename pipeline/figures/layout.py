@@ -21,8 +21,8 @@ def layout(results: Results) -> Figure:
     for x, y, xs, ys in zip(ap_x, ap_y, user_x, user_y, strict=True):
         ends = [np.full_like(xs, x), xs], [np.full_like(ys, y), ys]
         panel.plot(*ends, color="0.75", linewidth=0.6)
-    users = style.look(0) | {"linestyle": "none", "markerfacecolor": "white", "markersize": 5}
-    panel.plot(user_x.ravel(), user_y.ravel(), label="user", clip_on=False, **users)
+    users = {"color": style.look(0)["color"], "markerfacecolor": "white", "markersize": 5}
+    panel.plot(user_x.ravel(), user_y.ravel(), "o", label="user", clip_on=False, **users)
     panel.plot(ap_x, ap_y, "^", color=style.look(1)["color"], markersize=8, label="access point")
     panel.set(xlim=(0, side), ylim=(0, side), xlabel="$x$ (m)", ylabel="$y$ (m)", aspect="equal")
     panel.locator_params(nbins=5, steps=[1, 2, 5, 10])

@@ -1,12 +1,17 @@
 """Figures that compare ways of offloading, and the charging that each leaves room for."""
 
+import math
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mec_core.status import Status
 from pipeline.display import readable_unit, with_units
 from pipeline.figures import curves, style
 from pipeline.reader import Results
-from pipeline.statistics import estimate
+from pipeline.statistics import Estimate, estimate
 
 
 def partial_vs_binary(results: Results) -> Figure:
@@ -26,44 +31,72 @@ def partial_vs_binary(results: Results) -> Figure:
 
 
 def power_control(results: Results) -> Figure:
+    """The paper's four panels, and two that show which constraint each scheme gives up."""
     L, T_d = results.number("L"), results.number("T_d")
-    figure, panels = style.panels(2, 2)
+    figure, panels = style.panels(2, 3)
     curves.users_axis(panels, results)
-    for panel, (variable, factor, label, units) in zip(
-        panels,
-        [
-            ("offloading_energy", L, "Offloading energy of all cells", "mJ"),
-            ("latency", 100 / T_d, "Latency over the deadline", "%"),
-            ("offloaded_share", 100, "Bits offloaded", "%"),
-            ("received_total", L, "Energy received by all users", "mJ"),
-        ],
-        strict=True,
-    ):
-        curves.plot(panel, estimate(results.samples(variable)) * factor, label, units, L)
+    shown = [
+        (results.samples("offloading_energy") * L, "Total offloading energy", "mJ"),
+        (results.samples("latency") * (100 / T_d), "Latency / deadline", "%"),
+        (results.samples("offloaded_share") * 100, "Bits offloaded", "%"),
+        (results.samples("received_total") * L, "Received by all users", "mJ"),
+        (results.missed_deadline() * 100, "Cells that are late", "%"),
+        (results.status_share(Status.OVER_POWER) * 100, "Cells over a power limit", "%"),
+    ]
+    for panel, (samples, label, units) in zip(panels, shown, strict=True):
+        curves.plot(panel, estimate(samples), label, units, L, linear=True)
+        for line in panel.lines:
+            line.set_label(str(line.get_label()).replace("partial offloading", "optimised powers"))
+    panels[1].autoscale(axis="y")
+    low, high = panels[1].get_ylim()
+    panels[1].set_ylim(min(low, 98), max(high, 102))
     style.letter(panels)
     style.legend(figure, 2)
     figure.align_ylabels()
     return figure
 
 
+def _frontier(panel: Axes, x: Estimate, y: Estimate, label: str, look: dict[str, Any]) -> None:
+    panel.plot(x.mean, y.mean, label=label, **look)
+    bars = {"color": look["color"], "linewidth": 0.6}
+    panel.vlines(x.mean, y.mean - y.half_width, y.mean + y.half_width, **bars)
+    panel.hlines(y.mean, x.mean - x.half_width, x.mean + x.half_width, **bars)
+    start = {"color": look["color"], "marker": look["marker"], "markersize": 5.5}
+    panel.plot(x.mean[:1], y.mean[:1], **start)
+
+
 def tradeoff(results: Results) -> Figure:
     reserves = results.sweep("T_c_min")
-    spent = estimate(results.samples("offloading_energy"))
-    received = estimate(results.samples("received_total"))
+    energy = results.samples("offloading_energy")
+    spent, received = estimate(energy), estimate(results.samples("received_total"))
+    extra = estimate(energy.map(lambda x: 100 * (x / x[:, :1] - 1)))
     x_factor, x_units = readable_unit(spent.mean, "mJ")
     y_factor, y_units = readable_unit(received.mean, "mJ")
-    figure, (panel,) = style.panels(1, 1, style.COLUMN, 2.8)
+    spent, received = spent * x_factor, received * y_factor
+    figure, (left, right) = style.panels(1, 2, height=2.6)
     for point, label, look in curves.family(results.axes[:1]):
-        x, y = spent.at(**point) * x_factor, received.at(**point) * y_factor
-        panel.plot(x.mean, y.mean, label=label, **look)
-        bars = {"color": look["color"], "linewidth": 0.6}
-        panel.vlines(x.mean, y.mean - y.half_width, y.mean + y.half_width, **bars)
-        panel.hlines(y.mean, x.mean - x.half_width, x.mean + x.half_width, **bars)
-    style.scale_y(panel, received.mean * y_factor)
-    if np.nanmin(spent.mean) > 0:
-        panel.set_xscale("log")
-    panel.set_xlabel(with_units("Offloading energy of a cell", x_units))
-    panel.set_ylabel(with_units("Received by a cell's users", y_units))
-    panel.set_title(f"Reserved charging time from {reserves[0]:g} to {reserves[-1]:g} ms")
-    style.legend(figure, 3, handlelength=2.2, columnspacing=0.8)
+        x, y = spent.at(**point), received.at(**point)
+        _frontier(left, x, y, label, look)
+        _frontier(right, extra.at(**point), y, label, look)
+    for i in range(0, len(reserves), math.ceil(len(reserves) / 5)):
+        place = x.mean[i], y.mean[i]
+        left.annotate(f"{reserves[i]:g} ms", place, (7, -9), textcoords="offset points", size=7.5)
+    least = f"$T_{{c,\\min}}$ = {reserves[0]:g} ms" + ("" if reserves[0] else ", as in the paper")
+    right.plot([], [], "o", color="0.3", markersize=5.5, label=f"filled: {least}")
+    for panel in left, right:
+        style.scale_y(panel, received.mean, linear=True)
+        panel.set_ylabel(with_units("Received by a cell's users", y_units))
+    if style.spans_decades(spent.mean, 1):
+        left.set_xlim(np.nanmin(spent.mean) / 1.3, np.nanmax(spent.mean) * 1.8)
+        style.log_x(left)
+    else:
+        left.margins(x=0.15)
+    right.set_xscale("symlog", linthresh=0.01, linscale=0.6)
+    right.set_xlim(-0.003, 2 * np.max(extra.mean, where=extra.mean > 0, initial=0.1))
+    right.xaxis.set_major_formatter("{x:g}")
+    left.set_xlabel(with_units("Offloading energy of a cell", x_units))
+    right.set_xlabel("Rise in a cell's offloading energy (%)")
+    titles = ["As reserved charging time, $T_{c,\\min}$, grows", "The same, relative to the start"]
+    style.letter([left, right], titles)
+    style.legend(figure)
     return figure

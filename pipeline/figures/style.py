@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from pipeline.display import printable
 from pipeline.samples import Array
@@ -120,15 +120,15 @@ def curve(
         panel.vlines(x, mean - half_width, mean + half_width, color=style["color"], linewidth=0.8)
 
 
-def spans_decades(values: Array) -> bool:
+def spans_decades(values: Array, decades: int = 2) -> bool:
     """Whether the values are all positive and too far apart for a linear axis."""
     values = values[np.isfinite(values)]
-    return bool(values.size and 0 < 100 * values.min() < values.max())
+    return bool(values.size and 0 < 10**decades * values.min() < values.max())
 
 
-def scale_y(panel: Axes, means: Array) -> None:
+def scale_y(panel: Axes, means: Array, linear: bool = False) -> None:
     """A logarithmic axis where the means call for one, and otherwise one that starts at zero."""
-    if spans_decades(means):
+    if spans_decades(means) and not linear:
         panel.set_yscale("log")
         # An interval that reaches zero would otherwise stretch the axis without end.
         panel.set_ylim(np.nanmin(means) / 2, np.nanmax(means) * 2)
@@ -138,6 +138,16 @@ def scale_y(panel: Axes, means: Array) -> None:
     else:
         panel.text(0.5, 0.5, "no cell has a value", ha="center", transform=panel.transAxes)
         panel.set_yticks([])
+
+
+def log_x(panel: Axes) -> None:
+    """Plain numbers at 1, 2 and 5, for a range too short for powers of ten alone."""
+    panel.set_xscale("log")
+    low, high = panel.get_xlim()
+    if high < 300 * low:
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else "all"))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
 
 
 def whole_ticks(panel: Axes) -> None:
