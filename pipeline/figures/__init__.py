@@ -30,9 +30,13 @@ RECIPES: dict[str, tuple[str, tuple[str, ...]]] = {
 
 
 def preload() -> None:
+    """Draw a figure for nobody, which loads the libraries, the fonts and the maths parser."""
     from pipeline.figures import files, generic, style  # noqa: F401
 
-    style.load_fonts()
+    with style.journal_style():
+        figure, (panel,) = style.panels(1, 1, 1, 1)
+        panel.set(xticks=[], yticks=[], xlabel=style.symbol("T_d"))
+        files.render(figure)
 
 
 def _recipe(results: Results) -> Figure:

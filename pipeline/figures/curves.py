@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pipeline.display import readable_unit, setting, slack_name, with_units
+from pipeline.display import readable_unit, slack_name, with_units
 from pipeline.figures import style
 from pipeline.reader import Results
 from pipeline.samples import Axis, NotInArchive, Value, spell
@@ -28,7 +28,6 @@ _SCHEMES = {
     "fast": "fast solver",
     "cvxpy": "CVXPY",
 }
-_SYMBOLS = {"u": "$u$", "T_d": "$T_d$", "K": "$K$"}
 
 
 def name(axis: Axis, value: Value) -> str:
@@ -36,9 +35,7 @@ def name(axis: Axis, value: Value) -> str:
         return slack_name(value)
     if axis.name == "u" and value == 0:
         return "charging only"
-    if axis.name in _SYMBOLS:
-        return _SYMBOLS[axis.name] + setting(axis, value).removeprefix(axis.name)
-    return _SCHEMES.get(spell(value), style.literal(spell(value)))
+    return _SCHEMES.get(spell(value)) or style.equation(axis, value)
 
 
 def slacks(results: Results) -> list[Any]:

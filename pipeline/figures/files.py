@@ -17,7 +17,7 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _render(figure: Figure) -> tuple[bytes, bytes]:
+def render(figure: Figure) -> tuple[bytes, bytes]:
     png, pdf = io.BytesIO(), io.BytesIO()
     canvas = FigureCanvasAgg(figure)
     # The layout costs as much as a drawing, so both formats share one.
@@ -39,7 +39,7 @@ def _recorded(folder: Path) -> dict[str, str]:
 def replace_figures(figures: dict[str, Figure], folder: Path) -> list[Path]:
     contents = {}
     for name, figure in figures.items():
-        contents[f"{name}.png"], contents[f"{name}.pdf"] = _render(figure)
+        contents[f"{name}.png"], contents[f"{name}.pdf"] = render(figure)
     folder.mkdir(exist_ok=True)
     earlier = _recorded(folder)
     for path in folder.iterdir():

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pipeline.display import MISSED, Quantity, capitalised, interval, setting, with_units
-from pipeline.figures import style
+from pipeline.display import MISSED, Quantity, capitalised, interval, with_units
+from pipeline.figures import blocks, style
 from pipeline.reader import Results
 from pipeline.samples import Axis, Value, spell
 from pipeline.statistics import distribution, extent
@@ -54,20 +54,24 @@ def _series(others: list[Axis]) -> tuple[dict[str, dict[str, Value]], str]:
     series = {}
     for values in itertools.product(*shown.values()):
         point = dict(zip(shown, values, strict=True))
-        label = ", ".join(setting(a, value) for a, value in point.items() if len(shown[a]) > 1)
+        label = ", ".join(style.equation(a, v) for a, v in point.items() if len(shown[a]) > 1)
         series[label] = {axis.name: value for axis, value in point.items()}
-    held = [setting(axis, values[0]) for axis, values in shown.items() if len(values) == 1]
-    return series, f"At {', '.join(held)}" if held else ""
+    held = [style.equation(axis, values[0]) for axis, values in shown.items() if len(values) == 1]
+    lines = ",\n".join(", ".join(held[i : i + 4]) for i in range(0, len(held), 4))
+    return series, f"At {lines}." if held else ""
 
 
 def _label(quantity: Quantity, units: str) -> str:
-    return style.literal(with_units(capitalised(quantity.long_name), units), 32, 3)
+    text = with_units(capitalised(quantity.long_name), units)
+    return style.literal(text, 32 if len(text) <= 32 else 26, 3)
 
 
 def _x_axis(panel: Axes, x: Axis) -> None:
-    brief = 0 < len(x.long_name) <= 28 and x.long_name != x.name
-    name = f"{capitalised(x.long_name)}, {x.name}" if brief else x.name
-    panel.set_xlabel(style.literal(with_units(name, x.units), 40))
+    name = style.symbol(x.name)
+    if 0 < len(x.long_name) <= 28:
+        repeats = x.name.replace("_", " ") in x.long_name and name == x.name
+        name = style.literal(capitalised(x.long_name)) + ("" if repeats else f", {name}")
+    panel.set_xlabel(with_units(name, x.units))
     if not x.numeric:
         ticks = range(0, len(x.values), math.ceil(len(x.values) / _MOST_NAMES))
         # The ends of paths and lists tell them apart better than their beginnings.
@@ -91,6 +95,9 @@ def _against(x: Axis, results: Results, quantities: dict[str, Quantity]) -> Figu
     series, held = _series([axis for axis in results.axes if axis != x])
     late = np.any(quantities[MISSED].estimate.mean > 0)
     names = (*_MAIN, "least_share", "latency", MISSED) if late else _MAIN
+    shaded = (
+        x.name == "block" and "mode" in results and set(results.axis("mode").values) != {"both"}
+    )
     figure, panels = style.panels(len(names) // 3, 3)
     for panel, name in zip(panels, names, strict=True):
         quantity = quantities[name]
@@ -98,7 +105,6 @@ def _against(x: Axis, results: Results, quantities: dict[str, Quantity]) -> Figu
         means = np.array([found.mean for found in curves.values()])
         factor, units = quantity.readable(means)
         for number, (label, found) in enumerate(curves.items()):
-            label = style.literal(label, 70)
             if x.numeric:
                 style.curve(panel, x.values, found * factor, number, label)
             else:
@@ -106,15 +112,19 @@ def _against(x: Axis, results: Results, quantities: dict[str, Quantity]) -> Figu
                 style.curve(panel, places, found * factor, number, label, linestyle="none")
         _x_axis(panel, x)
         panel.set_ylabel(_label(quantity, units))
-        style.scale_y(panel, means * factor)
+        # A share that reaches tens of percent reads best on the scale that everyone expects.
+        style.scale_y(panel, means * factor, linear=units == "%" and bool(np.any(means > 0.1)))
+        if shaded:
+            blocks.shade_modes(panel, results)
     if len(series) > 1:
-        style.legend(figure, max(1, min(4, 125 // (max(map(len, series)) + 10))))
+        style.legend(figure, max(1, min(5, 130 // (max(map(len, series)) + 10))))
     basis = (
         f"Means for a cell with 95% intervals, from {results.realizations:,} realizations"
         if results.realizations > 1
         else "Means for a cell, from 1 realization"
     )
-    figure.supxlabel(style.literal(f"{basis}. {held}", 140, 3), fontsize=7.5, color="0.3")
+    notes = f"{basis}. {blocks.KEY if shaded else ''}".strip(), held
+    figure.supxlabel("\n".join(notes).strip(), fontsize=7.5, color="0.3")
     return figure
 
 

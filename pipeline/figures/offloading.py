@@ -81,7 +81,7 @@ def tradeoff(results: Results) -> Figure:
     for i in range(0, len(reserves), math.ceil(len(reserves) / 5)):
         place = x.mean[i], y.mean[i]
         left.annotate(f"{reserves[i]:g} ms", place, (7, -9), textcoords="offset points", size=7.5)
-    least = f"$T_{{c,\\min}}$ = {reserves[0]:g} ms" + ("" if reserves[0] else ", as in the paper")
+    least = style.equation(results.axis("T_c_min"), reserves[0])
     right.plot([], [], "o", color="0.3", markersize=5.5, label=f"filled: {least}")
     for panel in left, right:
         style.scale_y(panel, received.mean, linear=True)

@@ -1,5 +1,6 @@
 """The look that all figures share: IEEE widths and type, and series that survive grey print."""
 
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -8,13 +9,12 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from pipeline.display import printable
-from pipeline.samples import Array
+from pipeline.display import printable, setting
+from pipeline.samples import Array, Axis, Value
 from pipeline.statistics import Estimate
 
 COLUMN, PAGE = 3.5, 7.16  # inches
@@ -26,6 +26,13 @@ _MARKERS = "os^DvPX*"
 _DASHES = [(), (4, 2), (5, 1.5, 1, 1.5), (1, 1.5), (8, 2), (4, 1, 1, 1, 1, 1), (2, 2), (8, 1, 3, 1)]
 MOST_SERIES = len(_COLOURS)
 _MOST_MARKERS = 16
+
+_SYMBOLS = {name: f"$\\{name}$" for name in ("mu", "xi", "kappa_u", "kappa_m")} | {
+    "T_c_min": r"$T_{c,\min}$",
+    "p_max": r"$p_\max$",
+    "Gamma1": r"$\Gamma_1$",
+    "Gamma2": r"$\Gamma_2$",
+}
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": FONTS,
@@ -61,29 +68,33 @@ def journal_style() -> Iterator[None]:
         yield
 
 
-def load_fonts() -> None:
-    import fontTools.subset  # noqa: F401  (embeds them in a PDF)
-
-    for family in FONTS:
-        font_manager.findfont(font_manager.FontProperties(family=[family]))
-
-
 def literal(text: str, width: int = 60, lines: int = 2) -> str:
     """Text that matplotlib draws as it is, wrapped, and cut short if it would crowd the plot."""
     wrapped = textwrap.fill(printable(text), width, max_lines=lines, placeholder=" …")
     return wrapped.replace("$", r"\$")
 
 
+def symbol(key: str) -> str:
+    """A key as a paper would set it: `T_d` with its subscript, and a word as it is."""
+    return f"${key}$" if re.fullmatch(r"[A-Za-z](_[a-z])?", key) else _SYMBOLS.get(key, key)
+
+
+def equation(axis: Axis, value: Value) -> str:
+    """Such as `$T_d$ = 20 ms`."""
+    return symbol(axis.name) + literal(setting(axis, value), 60).removeprefix(axis.name)
+
+
 def add_title(figure: Figure, title: str) -> None:
-    """Put the user's title above everything else, in a strip of its own."""
+    """Put the user's title above everything else."""
     width, height = figure.get_size_inches()
     text = literal(title, int(14 * width), 3)
-    total = height + 0.08 + 0.18 * (text.count("\n") + 1)
-    figure.set_size_inches(width, total)
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, height / total))
-    for entries in figure.legends:
-        entries.set_bbox_to_anchor((0, 0, 1, height / total))
-    figure.text(0.5, 1 - 0.05 / total, text, ha="center", va="top", fontsize=10)
+    figure.set_size_inches(width, height + 0.08 + 0.18 * (text.count("\n") + 1))
+    # The layout would put a figure's title and its legend in the same place.
+    if figure.legends:
+        figure.legends[0].set_title(text)
+        figure.legends[0].get_title().set(multialignment="center", fontsize=10)
+    else:
+        figure.suptitle(text, fontsize=10)
 
 
 def panels(
@@ -161,6 +172,8 @@ def legend(figure: Figure, columns: int = 4, **options: Any) -> None:
         for panel in figure.axes
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
+    rows = -(-len(entries) // columns) or 1
+    columns = -(-len(entries) // rows) or 1
     figure.legend(
         entries.values(), entries.keys(), loc="outside upper center", ncols=columns, **options
     )
