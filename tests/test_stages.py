@@ -22,8 +22,11 @@ def solved(realizations=20, **values):
 def test_means_agree_with_an_independent_simulation(
     tmp_path, T_d, T_c, T_c_error, received, received_error, local
 ):
-    """The figures and their standard errors come from 12,000 cells of another implementation."""
-    results = solve(tmp_path, f"T_d={T_d} realizations=5000 store=cells")
+    """The figures and their standard errors come from 12,000 cells of another implementation.
+
+    Received energy at 40 ms lies 2.9 of those errors below its figure, so our own must be small.
+    """
+    results = solve(tmp_path, f"T_d={T_d} realizations=100000 store=cells")
     for name, mean, error in ("T_c", T_c, T_c_error), ("received_total", received, received_error):
         means = results[name].mean("cell")
         assert abs(means.mean() - mean) < 3 * np.hypot(error, means.std() / np.sqrt(means.size))

@@ -1,0 +1,15 @@
+"""`python -m benchmarks [NAME ...]`: the figures of docs/speed.md, measured on this machine."""
+
+import os
+import sys
+from importlib import import_module
+
+NAMES = ("solvers", "throughput", "certificates", "startup", "scale")
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or NAMES
+    if not set(chosen) <= set(NAMES):
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(NAMES)}] ...")
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as on a worker
+    for name in chosen:
+        import_module(f"benchmarks.{name}").main()

@@ -1,0 +1,119 @@
+"""The strongest CVXPY set-ups we could write, and the one that the paper's text suggests.
+
+Each is built once and then called with one cell's problem, and gives the optimal value. None looks
+for the least power among optima, nor checks its answer, as the fast solvers do.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from mec_core import ChargingProblem, OffloadingProblem
+from mec_core.arrays import Array
+
+
+class Answer(NamedTuple):
+    value: float
+    solver_seconds: float
+
+
+Options = dict[str, Any]
+Rival = Callable[[Any, Options], Answer]
+
+
+def solver_options(solver: str, tolerance: float) -> Options:
+    if solver == "SCS":
+        return {"solver": solver, "eps": tolerance, "max_iters": 20_000, "warm_start": False}
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+    return {"solver": solver, "max_threads": 1, **tolerances}
+
+
+def _solved(program: Any, options: Options, scale: float, offset: float = 0.0) -> Answer:
+    try:
+        value = program.solve(**options)
+    except cp.SolverError:
+        return Answer(np.nan, 0.0)
+    statistics = program.solver_stats
+    return Answer(offset + scale * value, statistics.solve_time + (statistics.setup_time or 0))
+
+
+def offloading_cones(example: OffloadingProblem) -> Rival:
+    """For equal tasks. Bits are in units of u and times of T_d, and every t_d is T_3."""
+    k, K, u = example.constants, example.a.shape[-1], float(np.max(example.u))
+    s, t_u, up, down = (cp.Variable(K) for _ in range(4))
+    T_1, T_2 = cp.Variable(), cp.Variable()
+    T_3 = (1 - T_1 - T_2) * np.ones(K)
+    a, b, per_task = cp.Parameter(K), cp.Parameter(K), cp.Parameter()
+    nats = np.log(2) * u / (k.B * k.T_d)
+    program = cp.Problem(
+        cp.Minimize(a @ (up - t_u) + b @ (down - T_3) + per_task * cp.sum(s)),
+        [
+            cp.ExpCone(nats / k.nu * s, t_u, up),
+            cp.ExpCone(nats * k.mu * s, T_3, down),
+            s >= 0,
+            s <= 1,
+            t_u <= T_1,
+            k.server_time * u / k.T_d * s <= T_2,
+            t_u + k.local_time * u / k.T_d * (1 - s) <= 1,
+        ],
+    )
+
+    def solve(cell: OffloadingProblem, options: Options) -> Answer:
+        uplink, downlink = (1 - k.w) * k.T_d * cell.a, k.w * k.T_d * cell.b
+        scale = (uplink.sum() + downlink.sum()) * nats / 10  # about the optimum
+        a.value, b.value = uplink / scale, downlink / scale
+        per_task.value = u * (k.w * k.server_energy - (1 - k.w) * k.local_energy) / scale
+        return _solved(program, options, scale, (1 - k.w) * k.local_energy * u * K)
+
+    return solve
+
+
+def _real_form(cell: ChargingProblem) -> tuple[Array, Array, float]:
+    """Each user's xi T_c P h h^H as a flat real matrix, the requests, and the unit of both."""
+    h, e, harvest = cell.arrays
+    h = h * np.sqrt(harvest)[..., None]
+    one, other = np.hstack([h.real, h.imag]), np.hstack([-h.imag, h.real])
+    matrices = one[:, :, None] * one[:, None] + other[:, :, None] * other[:, None]
+    unit = float(np.minimum(np.sum(abs(h) ** 2, axis=1), e).max())
+    return matrices.reshape(len(h), -1) / unit, e * np.ones(len(h)) / unit, unit
+
+
+def _parametrised(K: int, build: Callable[[Any, Any], Any]) -> Rival:
+    gains, requests = cp.Parameter((K, 4 * K * K)), cp.Parameter(K)
+    program = build(gains, requests)
+
+    def solve(cell: ChargingProblem, options: Options) -> Answer:
+        gains.value, requests.value, unit = _real_form(cell)
+        return _solved(program, options, unit)
+
+    return solve
+
+
+def charging_primal(K: int) -> Rival:
+    def build(gains: Any, requests: Any) -> Any:
+        W = cp.Variable((2 * K, 2 * K), PSD=True)
+        received = gains @ cp.vec(W, order="C")
+        return cp.Problem(cp.Maximize(cp.sum(received)), [received <= requests, cp.trace(W) <= 1])
+
+    return _parametrised(K, build)
+
+
+def charging_dual(K: int) -> Rival:
+    """K + 1 variables. W is the multiplier of the matrix inequality."""
+
+    def build(gains: Any, requests: Any) -> Any:
+        rho, chi = cp.Variable(K, nonneg=True), cp.Variable(nonneg=True)
+        weighted = cp.reshape((1 - rho) @ gains, (2 * K, 2 * K), order="C")
+        return cp.Problem(cp.Minimize(chi + requests @ rho), [chi * np.eye(2 * K) >> weighted])
+
+    return _parametrised(K, build)
+
+
+def charging_as_printed(cell: ChargingProblem, options: Options) -> Answer:
+    """An N x N Hermitian variable, and a new program for every cell."""
+    W = cp.Variable((cell.N, cell.N), hermitian=True)
+    received = cp.hstack([cell.xi * cell.T_c * cp.real(h.conj() @ W @ h) for h in cell.h])
+    constraints = [W >> 0, cp.real(cp.trace(W)) <= cell.P, received <= cell.e]
+    return _solved(cp.Problem(cp.Maximize(cp.sum(received)), constraints), options, 1.0)

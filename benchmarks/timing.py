@@ -1,0 +1,42 @@
+"""What the benchmarks share: a stopwatch, the floor, the same cells, and a table."""
+
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mec_core import Network, Scenario
+from mec_core.network import drop_users, fade
+
+
+def best_seconds(call: Callable[[], object], repeats: int = 5) -> float:
+    """The least CPU time of several calls, after one that warms up."""
+    call()
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        call()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def floor_seconds(scenario: Scenario) -> float:
+    """NumPy's default generator drawing one realization's 2LKN normal numbers."""
+    rng, out = np.random.default_rng(0), np.empty((200, 2 * scenario.L * scenario.K * scenario.N))
+    return best_seconds(lambda: rng.standard_normal(out=out)) / len(out)
+
+
+def networks(scenario: Scenario, realizations: int, seed: int = 0) -> Network:
+    """With channels of order K, as the pipeline draws them."""
+    rng = np.random.default_rng(seed)
+    return fade(scenario, rng, *drop_users(scenario, rng, (realizations,)))
+
+
+def microseconds(seconds: float) -> str:
+    return f"{seconds * 1e6:,.0f}" if seconds >= 1e-4 else f"{seconds * 1e6:.3g}"
+
+
+def print_table(title: str, heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in heading, ["---"] * len(heading), *rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
