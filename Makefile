@@ -2,7 +2,7 @@ PYTHON ?= python3
 ARGS ?= -m T_d=20,40 K=4,10
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench docs
 
 run: .venv/installed
 	$(BIN)/python -m pipeline $(ARGS)
@@ -17,6 +17,9 @@ lint: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks
+
+docs: .venv/installed
+	$(BIN)/python tests/doc_tables.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -114,6 +114,7 @@ def charging_dual(K: int) -> Rival:
 def charging_as_printed(cell: ChargingProblem, options: Options) -> Answer:
     """An N x N Hermitian variable, and a new program for every cell."""
     W = cp.Variable((cell.N, cell.N), hermitian=True)
-    received = cp.hstack([cell.xi * cell.T_c * cp.real(h.conj() @ W @ h) for h in cell.h])
+    incident = cp.hstack([cp.real(h.conj() @ W @ h) for h in cell.h])
+    received = cp.multiply(cell.xi * cell.T_c, incident)
     constraints = [W >> 0, cp.real(cp.trace(W)) <= cell.P, received <= cell.e]
     return _solved(cp.Problem(cp.Maximize(cp.sum(received)), constraints), options, 1.0)

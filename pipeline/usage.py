@@ -1,9 +1,9 @@
-"""The text of --help and the tables of docs/keys.md, both made from the keys' declarations."""
+"""The text of --help, made from the keys' declarations."""
 
 import textwrap
 
 from mec_core.parameters import Parameter, spell
-from pipeline.keys import MODEL_KEYS, RUN_KEYS
+from pipeline.keys import KEYS, MODEL_KEYS, RUN_KEYS
 
 _INTRODUCTION = """\
 usage: python -m pipeline [-m] [--config-dir DIR] [+GROUP=NAME ...] [KEY=VALUE ...]
@@ -24,11 +24,12 @@ Solve one setting, or a sweep, into results.nc, summary.csv and figures/.
   -h, --help        show this text"""
 
 
-def _default(key: str, parameter: Parameter) -> str:
-    return "none" if parameter.default is None and key in RUN_KEYS else spell(parameter.default)
+def default_text(key: str) -> str:
+    default = KEYS[key].default
+    return "none" if default is None and key in RUN_KEYS else spell(default)
 
 
-def _meaning(parameter: Parameter) -> str:
+def meaning_text(parameter: Parameter) -> str:
     text = parameter.meaning
     if parameter.choices:
         text += ": " + ", ".join(parameter.choices)
@@ -42,8 +43,8 @@ def help_text(presets: dict[str, list[str]]) -> str:
     for heading, keys in ("The model; any key can be swept", MODEL_KEYS), ("The run", RUN_KEYS):
         lines += ["", f"{heading}:", f"  {'KEY':<19}{'DEFAULT':<11}{'UNIT':<10}MEANING"]
         for key, parameter in keys.items():
-            start = f"  {key:<19}{_default(key, parameter):<11}{parameter.unit or '-':<10}"
-            lines.append(_wrapped(start, _meaning(parameter)))
+            start = f"  {key:<19}{default_text(key):<11}{parameter.unit or '-':<10}"
+            lines.append(_wrapped(start, meaning_text(parameter)))
     lines.append("")
     lines += [_wrapped(f"+{group}=  ", ", ".join(names)) for group, names in presets.items()]
     return "\n".join(lines)
@@ -51,14 +52,3 @@ def help_text(presets: dict[str, list[str]]) -> str:
 
 def _wrapped(start: str, text: str) -> str:
     return textwrap.fill(text, 100, initial_indent=start, subsequent_indent=" " * len(start))
-
-
-def markdown_table(keys: dict[str, Parameter]) -> str:
-    rows = ["| Key | Default | Unit | Range | Meaning |", "|---|---|---|---|---|"]
-    for key, p in keys.items():
-        ends = [f"{end:,}" if p.kind is int else f"{end:g}" for end in (p.low, p.high)]
-        form = "between {} and {}" if p.exclusive else "{} to {}"
-        limits = form.format(*ends) if p.kind in (int, float) else ""
-        unit = p.unit.replace("*", " ")
-        rows.append(f"| `{key}` | {_default(key, p)} | {unit} | {limits} | {_meaning(p)} |")
-    return "\n".join(rows)

@@ -1,0 +1,69 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from doc_tables import DOCS, refreshed
+
+ROOT = DOCS.parent
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def code_blocks(page):
+    """Each block's language and code, with the line of text that leads to it."""
+    return re.findall(r"([^\n]*)\n\n```(\w+)\n((?s:.*?))```", page.read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_are_current_and_links_lead_somewhere(page):
+    assert refreshed(page) == page.read_text(), "run `make docs`"
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_readmes_library_example(capsys):
+    [code] = [code for _, language, code in code_blocks(PAGES[0]) if language == "python"]
+    names = {}
+    exec(code, names)
+    assert names["offloading"].gap < 1e-6 and names["charging"].gap < 1e-6
+    assert names["charging"].W.shape == (100, 100)
+    assert "charging: optimal" in capsys.readouterr().out
+
+
+def test_the_tutorial(tmp_path):
+    for folder in "mec_core", "pipeline", "conf":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    printed = ""
+    for lead, language, code in code_blocks(DOCS / "tutorial.md"):
+        if named := re.search(r"(as|in) `(\S+\.(?:py|yaml))`:$", lead):
+            file = tmp_path / named[2]
+            file.parent.mkdir(parents=True, exist_ok=True)
+            if named[1] == "in":
+                code = file.read_text().replace("\n}\n", f"\n{code}}}\n", 1)
+            file.write_text(code)
+            continue
+        done = subprocess.run(
+            [sys.executable if language == "python" else "sh", "-c", code],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0 and not done.stderr, done.stderr
+        printed += done.stdout
+    assert "900 of 3,600 are already solved" in printed
+    assert re.search(r"(?m)^\d+ ± \d+ mJ$", printed)
+    antennas, hall, scheme = map(xr.load_dataset, sorted(tmp_path.glob("outputs/2*/results.nc")))
+    assert antennas.title.startswith("How many") and hall.N == 32
+    optimal, strongest = scheme.received_total
+    assert (strongest > 0).all() and (strongest <= optimal * (1 + 1e-6)).all()
