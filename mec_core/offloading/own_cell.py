@@ -9,16 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from mec_core.arrays import Array, put, take
+from mec_core.offloading.deadline import ROUNDING
 from mec_core.offloading.evaluation import withdraw
 from mec_core.offloading.problem import OffloadingProblem, OffloadingSolution, Solve
-from mec_core.status import Status
+from mec_core.status import CERTIFIED_GAP, Status
 
 MAX_ROUNDS = 60
 LONGEST_STEP = 2.0
-RUNAWAY = 16.0  # levels above those of full power, or of none if that is higher
+RUNAWAY = 16.0  # levels above those of full power
 # A cell has settled when it causes no more interference than it assumed, and at most twice the
 # margin less. The margin widens for solvers whose answers are too rough for the narrowest.
-MARGINS = np.clip(1e-6 * 2.0 ** (np.arange(MAX_ROUNDS) - 20), 1e-6, 5e-3)
+MARGINS = np.clip(1e-6 * 2.0 ** (np.arange(MAX_ROUNDS) - 20), 1e-6, 1.0)
+ROUGH = 5e-3  # the widest margin for a link whose energy matters
 
 
 def _own(problem: OffloadingProblem) -> tuple[Array, Array, Array]:
@@ -45,6 +47,14 @@ def _assuming(problem: OffloadingProblem, level: Array) -> OffloadingProblem:
     return replace(problem, a=a, b=b, a_slope=None, b_slope=None, gain=None)
 
 
+def _widest_margin(trial: OffloadingSolution, w: float) -> Array:
+    """For each link. No solver pins down powers that cost less energy than its own gap."""
+    uplink, downlink = (trial.p_ul * trial.t_u).sum(1), (trial.p_dl * trial.t_d).sum(1)
+    spent = np.stack([(1 - w) * uplink, w * downlink], 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.fmax(ROUGH, CERTIFIED_GAP / 4 * trial.energy[:, None] / spent)
+
+
 def _broyden_update(inverse: Array, step: Array, change: Array) -> Array:
     """Correct the inverse Jacobian of the shortfall so that it maps `change` to `step`."""
     predicted = (inverse * change[:, None, :]).sum(2)
@@ -60,18 +70,29 @@ def _broyden_update(inverse: Array, step: Array, change: Array) -> Array:
 
 
 def settle(solve: Solve, problem: OffloadingProblem) -> OffloadingSolution:
-    """Find, by Broyden's method, powers that are optimal under the interference they cause."""
-    level = _level(problem, problem.p_max, np.full((len(problem.a), 1), problem.P))
-    ceiling = level + RUNAWAY
+    """Find, by Broyden's method, powers that are optimal under the interference they cause.
+
+    A cell that misses its deadline may have none: as its stretched deadline reaches the time of
+    local computing, its users fall silent at once. It keeps the quickest trial that is safe, in
+    that it causes no more interference than it assumed.
+    """
+    ceiling = _level(problem, problem.p_max, np.full((len(problem.a), 1), problem.P)) + RUNAWAY
+    # From full power, a cell that can meet its deadline may settle where it misses it.
+    level = np.zeros_like(ceiling)
     solution = trial = solve(_assuming(problem, level))
     cells, part = np.arange(len(level)), problem
     inverse = np.tile(np.eye(2), (len(cells), 1, 1))
     unsettled = solution.status != Status.INFEASIBLE
+    quickest = np.full(len(cells), np.inf)
     step = last = np.zeros_like(level)
-    for margin in MARGINS:
+    for widening in MARGINS:
+        margin = np.minimum(widening, _widest_margin(trial, problem.w))
         shortfall = level - _level(part, trial.p_ul, trial.p_dl)
-        settled = ((shortfall >= 0) & (shortfall <= 2 * margin)).all(1)
-        put(solution, cells[settled], take(trial, settled))
+        safe = (shortfall >= -ROUNDING).all(1)
+        settled = safe & (shortfall <= 2 * margin).all(1)
+        kept = settled | (safe & (trial.latency < quickest[cells]))
+        quickest[cells[kept]] = trial.latency[kept]
+        put(solution, cells[kept], take(trial, kept))
         unsettled[cells[settled]] = False
         going = ~settled & np.isfinite(shortfall).all(1) & (level < ceiling[cells]).all(1)
         if not going.any():
@@ -79,10 +100,11 @@ def settle(solve: Solve, problem: OffloadingProblem) -> OffloadingSolution:
 
         inverse = _broyden_update(inverse, step, shortfall - last)[going]
         cells, level, last, part = cells[going], level[going], shortfall[going], take(part, going)
-        step = (inverse * (margin - last)[:, None, :]).sum(2)
+        step = (inverse * (margin[going] - last)[:, None, :]).sum(2)
         step *= LONGEST_STEP / np.maximum(LONGEST_STEP, np.abs(step).max(1, keepdims=True))
         step = np.maximum(step, -level)
         level = level + step
         trial = solve(_assuming(part, level))
-    withdraw(solution, unsettled, Status.UNSETTLED, problem.T_d)
+    late = np.isfinite(quickest) & (solution.status == Status.DEADLINE_MISSED)
+    withdraw(solution, unsettled & ~late, Status.UNSETTLED, problem.T_d)
     return solution
