@@ -54,6 +54,8 @@ def solve_charging(
     """
     if reason := refusal(scheme, solver):
         raise ValueError(reason)
+    if trace < 0:
+        raise ValueError(f"trace={trace}: must be zero or more.")
     from mec_core.charging.evaluation import evaluate  # loads Numba
 
     cells = problem.flattened()

@@ -8,6 +8,7 @@ multipliers y with Z = price T + A*(y) >= 0 and z = cost + E^T y >= 0. Steps fol
 direction with Mehrotra's corrector, and both sides stay feasible from the start.
 """
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +67,8 @@ def _new_point(n: int, variables: int, rows: int) -> Point:
 
 
 @kernel
-def minimise(program: Program, price: float, trace: Array) -> tuple[Array, float, float, int]:
-    """X, the value offset - cost . x, a bound on that value at no price, and the iterations."""
+def minimise(program: Program, price: float, trace: Array) -> tuple[Array, float, int]:
+    """X, a bound on offset - cost . x at no price, and the iterations."""
     (K, n), (rows, variables) = program.a.shape, program.E.shape
     point, step = _new_point(n, variables, rows), _new_point(n, variables, rows)
     square, tall = point.X, program.a
@@ -89,17 +90,16 @@ def minimise(program: Program, price: float, trace: Array) -> tuple[Array, float
         point.y[k] = program.y[k]
     _adjoint(program, point, price, 1.0)
 
-    value, bound, iterations = 0.0, np.inf, 0
+    bound, iterations = inf, 0
     while True:
-        loss = _dot(program.cost, point.x)
-        value = program.offset - loss
+        value = program.offset - _dot(program.cost, point.x)
         if 0 < iterations <= len(trace):
             trace[iterations - 1] = value
         _combine(point.Z, 0.0, point.Z, work.first)
         if not invert(work.first, work.Z_inverse):
             break
         # The price is one more multiple of T, so it passes for a multiplier of the power limit.
-        bound = min(bound, program.offset + _dot(program.b, point.y) + price * program.b[K])
+        bound = min(bound, program.offset + _dot(program.b, point.y) + price * float(program.b[K]))
         gap = _complementarity(point, step, 0.0, 0.0)
         # With power to spare, the least power must be resolved however little it weighs.
         scale = value
@@ -110,7 +110,7 @@ def minimise(program: Program, price: float, trace: Array) -> tuple[Array, float
         if not _advance(program, point, step, work, gap):
             break
         iterations += 1
-    return point.X, value, bound, iterations
+    return point.X, bound, iterations
 
 
 @kernel_in_place
@@ -224,7 +224,7 @@ def _adjoint(program: Program, point: Point, price: float, cost_weight: float) -
     K, n = a.shape
     for i in range(n):
         for j in range(i + 1):
-            entry = scaled(program.T[i, j], y[K] + price)
+            entry = scaled(program.T[i, j], float(y[K]) + price)
             for k in range(K):
                 entry += scaled(a[k, i] * a[k, j].conjugate(), y[k])
             point.Z[j, i] = entry.conjugate()
@@ -245,7 +245,7 @@ def _step_length(X: Array, dX: Array, x: Array, dx: Array, trial: Array) -> floa
     inside, length = 0.0, outside
     while outside - inside > 0.04 * outside > 1e-10:
         _combine(X, length, dX, trial)
-        if cholesky(trial, len(X)):
+        if cholesky(trial, len(X)) == len(X):
             inside = length
         else:
             outside = length

@@ -18,6 +18,12 @@ def scaled(z: complex, by: float) -> complex:
 
 
 @kernel_in_place
+def real_inner(x: complex, y: complex) -> float:
+    """Re(x^* y)."""
+    return x.real * y.real + x.imag * y.imag
+
+
+@kernel_in_place
 def norm2(x: Array) -> float:
     result = 0.0
     for i in range(len(x)):
@@ -46,14 +52,17 @@ def multiply(A: Array, B: Array, out: Array) -> None:
 
 
 @kernel_in_place
-def cholesky(A: Array, n: int) -> bool:
-    """Overwrite the lower triangle of A[:n, :n] with L, A = L L^H. False if A is not definite."""
+def cholesky(A: Array, n: int) -> int:
+    """Overwrite the lower triangle of A[:n, :n] with L, A = L L^H.
+
+    Returns the number of columns done, which is less than n if A is not definite.
+    """
     for j in range(n):
         pivot = A[j, j].real
         for k in range(j):
             pivot -= abs2(A[j, k])
         if not pivot > 0:
-            return False
+            return j
         root = sqrt(pivot)
         A[j, j] = root
         reciprocal = 1 / root
@@ -62,7 +71,7 @@ def cholesky(A: Array, n: int) -> bool:
             for k in range(j):
                 entry -= A[i, k] * A[j, k].conjugate()
             A[i, j] = scaled(entry, reciprocal)
-    return True
+    return n
 
 
 @kernel_in_place
@@ -82,7 +91,7 @@ def invert_lower(L: Array) -> None:
 def invert(A: Array, out: Array) -> bool:
     """out = A^-1, from the lower triangle of A, which is lost. False if A is not definite."""
     n = len(A)
-    if not cholesky(A, n):
+    if cholesky(A, n) < n:
         return False
     invert_lower(A)
     for i in range(n):

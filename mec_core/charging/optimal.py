@@ -1,12 +1,41 @@
 """charging=optimal: the most energy in total, and among such covariances the least power."""
 
+from math import inf
+
 import numpy as np
 
+from mec_core.arrays import Array
+from mec_core.charging import programs
+from mec_core.charging.amplitudes import Cell, add_beam, load
+from mec_core.charging.ascent import Beams, ascend
 from mec_core.charging.problem import ChargingProblem, Covariance, Options, Workings
-from mec_core.charging.programs import solve_cells
+from mec_core.jit import kernel_in_place
 
 
 def solve(problem: ChargingProblem, options: Options) -> Covariance:
-    out = Workings.empty(problem, options.trace)
-    solve_cells(*problem.arrays, False, np.arange(len(problem.h)), out)
+    """Coordinate ascent, and the interior-point method for each cell that it cannot certify."""
+    h, e, harvest = problem.arrays
+    out, K = Workings.empty(problem, options.trace), h.shape[1]
+    _ascend_cells(h, e, harvest, Cell.empty(K), Beams.empty(K), out)
+    left = np.flatnonzero(out.bound == inf)
+    if len(left):
+        programs.solve_cells(h, e, harvest, False, left, out)
     return out.covariance(problem.P)
+
+
+@kernel_in_place
+def _ascend_cells(
+    h: Array, e: Array, harvest: Array, cell: Cell, beams: Beams, out: Workings
+) -> None:
+    """Leaves an infinite bound where it fails."""
+    cells, K, M = h.shape
+    for i in range(cells):
+        if harvest[i, 0] == 0:
+            continue
+        n = load(h[i], e[i], harvest[i], cell) if K <= M else -1
+        if n < 0:
+            out.bound[i] = inf
+        elif n > 0:
+            rank, out.bound[i], out.iterations[i] = ascend(cell, n, beams, out.trace[i])
+            for j in range(rank if out.bound[i] < inf else 0):
+                add_beam(h[i], harvest[i], cell, beams.V[j, :n], out.factor[i, :, j])

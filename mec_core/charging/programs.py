@@ -6,10 +6,10 @@ import numpy as np
 
 from mec_core.arrays import Array
 from mec_core.charging.interior_point import Program, minimise
-from mec_core.charging.linalg import cholesky, inner, invert, invert_lower, norm2, scaled
+from mec_core.charging.linalg import abs2, cholesky, inner, invert, invert_lower, norm2, scaled
 from mec_core.charging.problem import Workings
 from mec_core.charging.span import expand, reduce
-from mec_core.jit import kernel
+from mec_core.jit import kernel, kernel_in_place
 
 ACCEPTED_LOSS = 2e-7
 """The share of the objective that may be given up to find the least power."""
@@ -24,6 +24,7 @@ def solve_cells(
         users, a, basis = reduce(h[cell], e[cell], harvest[cell])
         K, n = a.shape
         if n == 0:
+            out.bound[cell] = 0.0
             continue
         request = np.empty(K)
         for k in range(K):
@@ -35,16 +36,48 @@ def solve_cells(
             program, unit = _total_program(white, T, reach, request)
         everything = 0.0
         for k in range(K):
-            everything = 1 / unit if fair else everything + request[k] / unit
-        price = _harmless_price(a, request, fair) / unit
+            everything = 1.0 if fair else everything + request[k]
         trace = out.trace[cell, min(out.iterations[cell], out.trace.shape[1]) :]
-        X, bound, iterations = _least_power(program, price, everything, trace)
 
+        # Without a harmless price on power, find the optimum, then lower a price until it is one.
+        price, bound = _harmless_price(a, request, fair), everything
+        for attempt in range(8):
+            steps = 0 if attempt else len(trace)
+            X, limit, iterations = minimise(program, price / unit, trace[:steps])
+            out.iterations[cell] += iterations
+            factor = _unwhitened_factor(whitener, X)
+            value, power = _achieved(a, request, fair, factor)
+            bound = min(bound, limit * unit)
+            good = value > (1 - ACCEPTED_LOSS) * bound
+            if attempt == 0 or good:
+                expand(basis, factor, out.factor[cell])
+            if good and (price > 0 or power > 1 - ACCEPTED_LOSS):
+                break
+            price = 0.1 * price if price > 0 else 0.01 * value / power
+        out.bound[cell] = bound
         for step in range(len(trace)):
             trace[step] *= unit
-        out.bound[cell] = bound * unit
-        out.iterations[cell] += iterations
-        expand(basis, _unwhitened_factor(whitener, X), out.factor[cell])
+
+
+@kernel_in_place
+def _achieved(a: Array, request: Array, fair: bool, factor: Array) -> tuple[float, float]:
+    """The objective and the power once `factor` is scaled to be feasible.
+
+    The method's own slacks cannot be trusted for this: in a degenerate cell they may drift.
+    """
+    total, least, power = 0.0, np.inf, 0.0
+    for i in range(len(factor)):
+        power += norm2(factor[i])
+    excess = max(1.0, power)
+    for k in range(len(a)):
+        share = 0.0
+        for r in range(len(factor)):
+            amplitude = 0j
+            for i in range(len(factor)):
+                amplitude += a[k, i].conjugate() * factor[i, r]
+            share += abs2(amplitude)
+        total, least, excess = total + request[k] * share, min(least, share), max(excess, share)
+    return (least if fair else total) / excess, power / excess
 
 
 @kernel
@@ -174,27 +207,3 @@ def _harmless_price(a: Array, request: Array, fair: bool) -> float:
             return 0.0  # nearly dependent: the price would be too small to have an effect
         dearest = dearest + power if fair else max(dearest, power / request[k])
     return 0.5 / dearest
-
-
-@kernel
-def _least_power(
-    program: Program, price: float, everything: float, trace: Array
-) -> tuple[Array, float, int]:
-    """The optimum that uses the least power, a bound, and the iterations taken.
-
-    Without a harmless price, find the optimum first, then lower a price until it does no harm.
-    """
-    X, value, bound, iterations = minimise(program, price, trace)
-    bound = min(bound, everything)
-    power = 0.0
-    for i in range(len(X)):
-        power += inner(program.T[i], X[i]).real
-    if price == 0 and power < 1 - ACCEPTED_LOSS:
-        price = 0.01 * value / power
-        for _ in range(7):
-            priced, value, _bound, more = minimise(program, price, trace[:0])
-            iterations += more
-            if value > (1 - ACCEPTED_LOSS) * bound:
-                return priced, bound, iterations
-            price *= 0.1
-    return X, bound, iterations

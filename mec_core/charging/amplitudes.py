@@ -1,0 +1,78 @@
+"""charging=optimal in terms of the amplitudes that users receive, for independent channels.
+
+Let V[j, k] be the amplitude of beam j at user k, in the root of a joule, and Q the inverse of the
+channels' Gram matrix. The least power that delivers V is the sum over beams of v^H Q v, so:
+
+    maximise sum_k |V[:, k]|^2    subject to  |V[:, k]| <= cap_k  and  sum_j V[j]^H Q V[j] <= 1
+
+A user who wants nothing has no amplitude, and simply drops out.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_core.arrays import Array
+from mec_core.charging.linalg import inner, invert, scaled
+from mec_core.jit import kernel_in_place
+
+MOST_NULLING_COST = 1e3
+"""Channels count as dependent when nulling the others raises a user's cost by more than this."""
+
+
+class Cell(NamedTuple):
+    """Room for one cell. The first n entries are the users who want energy, cheapest first."""
+
+    user: Array
+    Q: Array
+    cost: Array  # the diagonal of Q
+    cap: Array
+    inverse: Array  # Q for all users, in their own order
+    scratch: Array
+
+    @classmethod
+    def empty(cls, K: int) -> "Cell":
+        Q, inverse, scratch = np.empty((3, K, K), complex)
+        return cls(np.empty(K, np.int64), Q, np.empty(K), np.empty(K), inverse, scratch)
+
+
+@kernel_in_place
+def load(h: Array, e: Array, harvest: Array, cell: Cell) -> int:
+    """Fill in `cell` and return n, or -1 if the channels are dependent."""
+    K, n = len(h), 0
+    gram, inverse, user, strength = cell.scratch, cell.inverse, cell.user, cell.cap
+    for i in range(K):
+        for j in range(i + 1):
+            gram[i, j] = scaled(inner(h[i], h[j]), sqrt(harvest[i] * harvest[j]))
+        strength[i] = gram[i, i].real
+    if not invert(gram, inverse):
+        return -1
+    for i in range(K):
+        cost = inverse[i, i].real
+        if not cost * strength[i] < MOST_NULLING_COST:
+            return -1
+        if e[i] > 0:
+            place = n
+            while place > 0 and cell.cost[place - 1] > cost:
+                user[place], cell.cost[place] = user[place - 1], cell.cost[place - 1]
+                place -= 1
+            user[place], cell.cost[place] = i, cost
+            n += 1
+    for k in range(n):
+        cell.cap[k] = sqrt(e[user[k]])
+        for m in range(n):
+            cell.Q[k, m] = inverse[user[k], user[m]]
+    return n
+
+
+@kernel_in_place
+def add_beam(h: Array, harvest: Array, cell: Cell, amplitude: Array, beam: Array) -> None:
+    """Add to `beam` the vector of least power that delivers `amplitude`."""
+    for i in range(len(h)):
+        weight = 0j
+        for k in range(len(amplitude)):
+            weight += cell.inverse[i, cell.user[k]] * amplitude[k]
+        weight = scaled(weight, sqrt(harvest[i]))
+        for m in range(len(beam)):
+            beam[m] += weight * h[i, m]
