@@ -26,7 +26,7 @@ def main() -> None:
         offloading = offload(scenario, network)
         gaps.append([offloading.gap, charge(scenario, network, offloading.T_c).gap])
         feasible.append(offloading.status != Status.INFEASIBLE)
-    kept = np.moveaxis(np.array(gaps), 1, 0)[:, np.array(feasible)]
+    kept: np.ndarray = np.moveaxis(np.array(gaps), 1, 0)[:, np.array(feasible)]
     certified = np.sum(np.all(kept < CERTIFIED_GAP, axis=0))
     counts = (f"{count:,}" for count in (np.size(feasible), np.sum(feasible), certified))
     print_table(

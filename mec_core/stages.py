@@ -1,6 +1,7 @@
 """A scenario's two stages on a network: offload at least energy, then charge in the time left."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mec_core.scenario import Scenario
 MET = 1e-6
 """A request is met when less than this share of it is left: solvers resolve no more."""
 
-_SHARED = "T_d B nu mu w c d_m f_u f_m kappa_u kappa_m p_max P T_c_min".split()  # noqa: SIM905
+_SHARED = [field.name for field in fields(OffloadingProblem) if hasattr(Scenario, field.name)]
 
 
 def offloading_problem(
@@ -30,9 +31,9 @@ def offloading_problem(
         arrays |= {"a_slope": uplink, "b_slope": downlink * gain, "gain": gain}
     if cell is not None:
         arrays = {name: array[..., cell, :] for name, array in arrays.items()}
-    given = {name: getattr(scenario, name) for name in _SHARED} | arrays
-    enforce = scenario.power_limits == "enforce"
-    return OffloadingProblem(u=np.asarray(scenario.u), enforce_limits=enforce, **given)
+    given: dict[str, Any] = {name: getattr(scenario, name) for name in _SHARED} | arrays
+    given["u"] = np.asarray(scenario.u)
+    return OffloadingProblem(enforce_limits=scenario.power_limits == "enforce", **given)
 
 
 def offload(scenario: Scenario, network: Network, trace: int = 0) -> OffloadingSolution:

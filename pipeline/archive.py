@@ -126,7 +126,9 @@ def _fill(
     stored = {variable.name: dataset[variable.name] for variable in layout.variables}
     # Each write costs as much as 100 kB do, so a small archive is put together in memory.
     small = len(grid.points) * count * layout.realization_bytes <= 4 * BYTES_IN_MEMORY
-    targets = {name: np.empty(v.shape, v.dtype) for name, v in stored.items()} if small else stored
+    targets: dict[str, Any] = {
+        name: np.empty(v.shape, v.dtype) if small else v for name, v in stored.items()
+    }
     if old:
         _copy(old, targets, grid.shape, layout)
     for point, start, stop, payload in records:

@@ -4,6 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 import xarray as xr
+from studies import assert_same_numbers, solve
 
 from mec_core import Status
 from pipeline import archive
@@ -12,7 +13,6 @@ from pipeline.execution import Unit
 from pipeline.keys import MODEL_KEYS
 from pipeline.settings import read_study
 from pipeline.work import Sweep
-from studies import assert_same_numbers, solve
 
 SWEEP = "-m T_d=20,40 K=2,3 L=1,2 N=8 realizations=6"
 

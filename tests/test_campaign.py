@@ -6,12 +6,12 @@ import sys
 
 import pytest
 import xarray as xr
+from studies import Watched, assert_same_numbers, solve
 
 from pipeline import archive, folder, journal, work
 from pipeline.campaign import checkpoints
 from pipeline.errors import UserError
 from pipeline.statistics import relative_half_width
-from studies import Watched, assert_same_numbers, solve
 
 LINE = "-m T_d=20,40 K=2,3 realizations=120"
 

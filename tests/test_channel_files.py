@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.io import savemat
+from studies import refusal, solve
 
 from pipeline.errors import UserError
 from pipeline.settings import read_study
-from studies import refusal, solve
 
 _rng = np.random.default_rng(3)
 H = 1e-3 * (_rng.normal(size=(6, 5, 8)) + 1j * _rng.normal(size=(6, 5, 8)))

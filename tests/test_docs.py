@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-
 from doc_tables import DOCS, refreshed
 
 ROOT = DOCS.parent

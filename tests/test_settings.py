@@ -1,10 +1,10 @@
 import codecs
 
 import pytest
+from studies import refusal
 
 from pipeline.provenance import as_experiment, configuration
 from pipeline.settings import read_study
-from studies import refusal
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@ import sys
 
 import numpy as np
 import pytest
+from studies import solve
 
 from mec_core import Scenario, Status, charge, draw_network, harvester, offload
 from mec_core.schedule import block_modes
-from studies import solve
 
 
 def solved(realizations=20, **values):
