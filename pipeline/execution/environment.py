@@ -39,21 +39,24 @@ def _shared() -> dict[str, str]:
     return {**NO_OUTSIDE_CONTACT, **ONE_THREAD, "PYTHONPATH": search_path}
 
 
+def prepare_home(scratch: Path) -> dict[str, str]:
+    """Make `scratch` a home for Ray, and return the variables that point to it."""
+    # Ray probes cloud metadata addresses unless this file is in its home.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}")
+    return {"HOME": str(scratch), "TMPDIR": str(scratch), "PYTHONUSERBASE": site.getuserbase()}
+
+
 def embedded_environment(scratch: Path) -> dict[str, str]:
     """For a private Ray, which none of the user's Ray settings may redirect or open up."""
     from mec_core.cache import CACHE_VARIABLE, cache_root  # too slow an import for the coordinator
 
-    # Ray probes cloud metadata addresses unless this file is in its home.
-    (scratch / "ray_bootstrap_config.yaml").write_text("{}")
     return {
         **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
         **_shared(),
         **EMBEDDED_TUNING,
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        "HOME": str(scratch),
-        "TMPDIR": str(scratch),
-        "PYTHONUSERBASE": site.getuserbase(),
+        **prepare_home(scratch),
         CACHE_VARIABLE: str(cache_root()),
     }
 

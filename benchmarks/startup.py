@@ -1,0 +1,100 @@
+"""`python -m benchmarks.startup`: short commands against the least that Ray and Hydra cost."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from statistics import median
+
+from benchmarks.timing import print_table
+from pipeline.execution.cpus import usable_cpus
+from pipeline.execution.environment import NO_OUTSIDE_CONTACT, prepare_home
+from pipeline.execution.footprint import make_scratch
+
+REPEATS = 5
+SWEEP = "-m", "T_d=20,40", "K=4,10"
+
+EMPTY_RAY = """
+import ray
+ray.init(address="local", include_dashboard=False, resources={{"TPU": 0}}, num_cpus={cpus})
+ray.shutdown()
+"""
+
+EMPTY_HYDRA = """
+import hydra
+
+@hydra.main(version_base=None)
+def main(config):
+    pass
+
+main()
+"""
+
+
+def _seconds(*arguments: str, environment: dict[str, str] | None = None) -> float:
+    started = time.perf_counter()
+    run = subprocess.run(
+        [sys.executable, *arguments], env=environment, capture_output=True, text=True
+    )
+    if run.returncode:
+        sys.exit(run.stderr)
+    return time.perf_counter() - started
+
+
+def _sweep() -> float:
+    with tempfile.TemporaryDirectory() as out:
+        return _seconds("-m", "pipeline", *SWEEP, f"out={out}")
+
+
+def _empty_ray() -> float:
+    """With the settings that keep Ray on loopback, and none of those that speed it up."""
+    scratch = make_scratch()
+    try:
+        environment = {
+            **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
+            **NO_OUTSIDE_CONTACT,
+            **prepare_home(scratch),
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        }
+        return _seconds("-c", EMPTY_RAY.format(cpus=usable_cpus()), environment=environment)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _help() -> float:
+    return _seconds("-m", "pipeline", "--help")
+
+
+def _empty_hydra() -> float:
+    with tempfile.NamedTemporaryFile("w", suffix=".py") as application:
+        application.write(EMPTY_HYDRA)
+        application.flush()
+        return _seconds(application.name, "--help")
+
+
+def _compare(ours: Callable[[], float], baseline: Callable[[], float]) -> list[str]:
+    """They take turns, so that a change of load meets both. The first turn fills the caches."""
+    _, *turns = [(ours(), baseline()) for _ in range(1 + REPEATS)]
+    mine, theirs = map(median, zip(*turns, strict=True))
+    return [f"{mine:.2f}", f"{theirs:.2f}", f"{mine / theirs:.2f}"]
+
+
+def main() -> None:
+    sweep = f"`python -m pipeline {' '.join(SWEEP)}`"
+    print_table(
+        f"Start-up, in seconds on the clock: the median of {REPEATS} runs",
+        ["Command", "Baseline", "Command's time", "Baseline's time", "Ratio"],
+        [
+            [sweep, "an empty embedded Ray, started and stopped", *_compare(_sweep, _empty_ray)],
+            ["`--help`", "an empty Hydra application's", *_compare(_help, _empty_hydra)],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
