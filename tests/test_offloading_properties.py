@@ -99,6 +99,16 @@ def test_the_pruned_binary_search_matches_trying_every_choice():
         assert energy == pytest.approx(least, rel=1e-8)
 
 
+def test_binary_energy_never_falls_as_more_time_is_reserved():
+    """In short windows the search over T_1 overflows, which must not rule a choice out."""
+    reserves = np.linspace(0, 0.02, 2001)
+    problem = drawn(1, L=1, K=5, u=4.5e3, mu=5, w=0.5, kappa_u=5e-28)
+    a, b = np.array([7e-3, 5e-3, 7e-7, 5e-4, 6e-2]), np.array([2e-2, 2e-2, 1e-4, 8e-4, 0.1])
+    problem = replace(problem, a=np.tile(a, (len(reserves), 1)), b=b, u=4.5e3, T_c_min=reserves)
+    energy = solve_offloading(problem, "binary").energy
+    assert_below(energy[:-1], energy[1:])
+
+
 @pytest.mark.parametrize(
     ("scheme", "solver"), [*((scheme, "fast") for scheme in SCHEMES), ("partial", "paper")]
 )

@@ -85,7 +85,8 @@ def _cost(tasks: Array, members: Array, deadline: float, k: Constants) -> tuple:
         else:
             high = T_1
         gap = abs(saves_up - saves_down) * (high - low)
-        if gap <= TARGET_GAP * energy or iteration == MAX_ITERATIONS - 1:
+        # A step that overflows one link has only overshot: the bracket still holds the optimum.
+        if gap <= TARGET_GAP * energy < math.inf or iteration == MAX_ITERATIONS - 1:
             break
         aim = min(max(T_1 + math.log(saves_up / saves_down) / falls, low), high)
         # Newton's method may try an end of the bracket only while that can still be a limit.
@@ -137,7 +138,7 @@ def _shortlist(
             alone[i] = _cost(tasks, first, deadline, k)[1]
     forced = count = 0
     while alone.min() < 0:
-        i = alone.argmin()
+        i = int(alone.argmin())
         _describe(tasks[count], a[i], b[i], u[i], reserve, k)
         tasks[count].index, tasks[count].alone = i, alone[i]
         forced, count = forced + math.isinf(alone[i]), count + 1

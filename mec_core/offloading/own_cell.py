@@ -90,7 +90,7 @@ def settle(solve: Solve, problem: OffloadingProblem) -> OffloadingSolution:
         shortfall = level - _level(part, trial.p_ul, trial.p_dl)
         safe = (shortfall >= -ROUNDING).all(1)
         settled = safe & (shortfall <= 2 * margin).all(1)
-        kept = settled | (safe & (trial.latency < quickest[cells]))
+        kept = np.flatnonzero(settled | (safe & (trial.latency < quickest[cells])))
         quickest[cells[kept]] = trial.latency[kept]
         put(solution, cells[kept], take(trial, kept))
         unsettled[cells[settled]] = False

@@ -53,7 +53,7 @@ def _timing(
         t_d <= T_3,
         T_1 + T_2 + T_3 <= 1,
         t_u + task - x <= 1,
-        T_1 + T_3 <= 1 - cell.arrays[3][0] / deadline,
+        T_1 + T_3 + cell.arrays[3][0] / deadline <= 1,
     ]
 
 
