@@ -2,10 +2,10 @@
 
 import os
 import signal
+import socket
 import sys
 import threading
 import traceback
-from multiprocessing.connection import Connection
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -14,9 +14,10 @@ from pipeline.errors import UserError
 from pipeline.execution.backlog import cause_of
 from pipeline.execution.footprint import remove_footprint
 from pipeline.execution.messages import Ended
+from pipeline.execution.wire import Wire
 
 
-def listen(pipe: Connection, inbox: SimpleQueue[Any], scratch: Path) -> None:
+def listen(pipe: Wire, inbox: SimpleQueue[Any], scratch: Path) -> None:
     """Pass the driver's messages on. However the driver ends, the pipe closes and Ray ends too."""
     try:
         while True:
@@ -27,7 +28,7 @@ def listen(pipe: Connection, inbox: SimpleQueue[Any], scratch: Path) -> None:
 
 
 def main(scratch: Path) -> None:
-    pipe = Connection(os.dup(0))
+    pipe = Wire(socket.socket(fileno=os.dup(0)))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # or Ray's processes would hold the pipe open
     inbox: SimpleQueue[Any] = SimpleQueue()
     listener = threading.Thread(target=listen, args=(pipe, inbox, scratch))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pipeline.execution.backlog import Backlog
 from pipeline.execution.interface import Unit
+from pipeline.execution.wire import Parcel
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Cancel:
 @dataclass(frozen=True)
 class Solved:
     unit: Unit
-    result: bytes
+    result: Parcel
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ word when its head is lost. Across a pipe, each of these is a timeout or an end 
 import os
 import pickle
 import shutil
+import socket
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from multiprocessing.connection import Pipe
 from typing import Any
 
 from pipeline.errors import UserError
@@ -32,6 +32,7 @@ from pipeline.execution.messages import (
     Solved,
     Start,
 )
+from pipeline.execution.wire import Wire
 
 SECONDS_TO_EXIT = 5
 
@@ -40,8 +41,11 @@ class CoordinatorProcess:
     """The child process and the pipe to it. When the pipe closes, the child ends Ray and exits."""
 
     def __init__(self, embedded: bool) -> None:
-        self.pipe, far_end = Pipe()
         self._scratch = make_scratch()
+        near_end, far_end = socket.socketpair()
+        near_end.setblocking(True)  # whatever default timeout another library has set
+        far_end.setblocking(True)
+        self.pipe = Wire(near_end)
         self._log = self._scratch / "coordinator.log"
         try:
             with far_end, self._log.open("wb") as log:
@@ -104,7 +108,7 @@ class RayExecutor(Executor):
             del work
             while not isinstance(report := self._receive(), Ended):
                 if isinstance(report, Solved):
-                    yield report.unit, pickle.loads(report.result)
+                    yield report.unit, report.result.open()
                 elif isinstance(report, Heartbeat):
                     self._workers = report.workers
                 elif isinstance(report, Notice):

@@ -214,8 +214,8 @@ class Pool:
             return
         member.units.remove(unit)
         work.in_flight -= 1
-        if outcome.error:
-            self._blame(work, unit, outcome.error)
+        if outcome.result is None:
+            self._blame(work, unit, str(outcome.error))
             self._time_first_unit(member, work)
             self._feed_all(work)
         else:

@@ -1,4 +1,4 @@
-"""What runs in an actor. Jobs and results travel as bytes, which the coordinator never opens."""
+"""What runs in an actor. Jobs and results travel pickled, and the coordinator never opens them."""
 
 import pickle
 import time
@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from pipeline.execution.backlog import cause_of
 from pipeline.execution.interface import Job, Unit
+from pipeline.execution.wire import Parcel
 
 
 class Outcome(NamedTuple):
     error: str | None = None
-    result: bytes = b""
+    result: Parcel | None = None
     seconds: float = 0.0
 
 
@@ -34,8 +35,7 @@ class Worker:
     def solve(self, group: int, start: int, stop: int) -> Outcome:
         started = time.perf_counter()
         try:
-            result = self._job.solve(Unit(group, start, stop))
-            pickled = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+            result = Parcel.of(self._job.solve(Unit(group, start, stop)))
         except Exception as error:
             return Outcome(cause_of(error))
-        return Outcome(None, pickled, time.perf_counter() - started)
+        return Outcome(None, result, time.perf_counter() - started)
