@@ -22,7 +22,7 @@ from mec_core.arrays import Array, take
 from mec_core.fading import random_basis
 from mec_core.status import CERTIFIED_GAP
 
-CELLS = {4: 256, 10: 128, 32: 8}
+CELLS = {4: 256, 10: 128, 32: 4}
 CELLS_AS_PRINTED = 1  # each takes seconds
 BATCH = 2048  # cells in one call, as in a sweep
 
@@ -52,14 +52,17 @@ def _strongest(
     forms: dict[str, rivals.Rival], cells: Sequence[Any], best: Array
 ) -> tuple[Entry, Entry]:
     """Of every form, solver and tolerance: the quickest overall, and inside the solver."""
-    entries = []
-    for (form, rival), solver in product(forms.items(), ("CLARABEL", "SCS")):
+    entries: list[Entry] = []
+    for solver, (form, rival) in product(("SCS", "CLARABEL"), forms.items()):
         for tolerance in 1e-6, 1e-7, 1e-8, 1e-9:
             options = rivals.solver_options(solver, tolerance)
-            rival(cells[0], options)  # compiles
+            quickest = min((entry.seconds for entry in entries if entry.accurate), default=np.inf)
+            first = rival(cells[0], options)  # compiles too
+            if first.solver_seconds > len(cells) * quickest:
+                break  # this one cell has lost the race
             entry = _run(rival, options, cells, best)
             entries.append(entry._replace(how=f"{form}{solver} at {tolerance:g}"))
-            if entry.accurate:
+            if entry.accurate or entry.inside > quickest:
                 break
     fit = [entry for entry in entries if entry.accurate] or entries
     return min(fit, key=lambda entry: entry.seconds), min(fit, key=lambda entry: entry.inside)
@@ -88,7 +91,7 @@ def compare(K: int) -> None:
     def plain_offloading(cell: Any, options: rivals.Options) -> rivals.Answer:
         return rivals.offloading_cones(cell)(cell, options)
 
-    forms = {"primal, ": rivals.charging_primal(K), "dual, ": rivals.charging_dual(K)}
+    forms = {"dual, ": rivals.charging_dual(K), "primal, ": rivals.charging_primal(K)}
     whole, inside = zip(
         _strongest({"": rivals.offloading_cones(offloading)}, tasks, energy),
         _strongest(forms, beams, received),

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -25,15 +26,16 @@ def cache_root() -> Path:
 
 
 @cache
-def source_digest(folder: Path) -> str:
-    """A digest of the files in `folder` that hold kernels, and of how they are compiled."""
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    kernels = [source for source in sources if b"\n@kernel" in source]
-    options = Path(__file__).with_name("jit.py").read_bytes()
-    return hashlib.sha256(b"".join([options, *kernels])).hexdigest()[:16]
+def compiled_folder(source: Path) -> Path:
+    """Named by a digest of the kernels in `source`, their tolerances and how they are compiled."""
+    files = [path.read_bytes() for path in sorted(source.glob("*.py"))]
+    kernels = [file for file in files if b"\n@kernel" in file]
+    shared = [Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "status.py")]
+    return cache_root() / hashlib.sha256(b"".join(shared + kernels)).hexdigest()[:16]
 
 
 def is_compiled() -> bool:
-    """Whether the solvers have run before on this machine."""
-    folders = (Path(__file__).with_name(name) for name in ("offloading", "charging"))
-    return all(any((cache_root() / source_digest(folder)).glob("*/*.nbi")) for folder in folders)
+    """Whether the solvers have run before on this machine, under this version of Python."""
+    index = f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+    sources = (Path(__file__).with_name(name) for name in ("offloading", "charging"))
+    return all(any(compiled_folder(source).glob(index)) for source in sources)

@@ -5,24 +5,41 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import InTreeCacheLocator
 
-from mec_core.cache import cache_root, source_digest
+from mec_core.cache import compiled_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class ContentLocator(InTreeCacheLocator):
+    """Files compiled code by the content of its whole folder, wherever that is installed.
+
+    Numba's own locators miss an edit to a callee in another file, and compile anew for each path,
+    of which a cluster makes one for every upload.
+    """
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        self._folder = compiled_folder(Path(file).parent)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+
 def _compile(function: Function, **options: bool) -> Function:
-    # Numba misses an edit to a callee in another file, so the cache is keyed by the whole folder.
-    folder = Path(function.__code__.co_filename).parent
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / source_digest(folder))
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{ContentLocator.__name__}"
     try:
         # No fastmath: it lets the last digits depend on how the code happened to be inlined.
         return numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
             function
         )
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
 def kernel(function: Function) -> Function:
