@@ -66,9 +66,12 @@ def interval(mean: float, half_width: float) -> str:
     """`mean ± half_width`, to the second digit of the half-width and at most five of the mean."""
     if not math.isfinite(mean):
         return "n/a"
-    if not math.isfinite(half_width) or half_width <= 1e-5 * abs(mean):
-        return f"{mean + 0.0:.5g}" if abs(mean) >= 1e3 else f"{mean + 0.0:.4g}"
+    alone = f"{mean + 0.0:.5g}" if abs(mean) >= 1e3 else f"{mean + 0.0:.4g}"
+    if not 0 < half_width < math.inf:
+        return alone
     size = math.floor(math.log10(max(abs(mean), half_width)))
+    if half_width <= 0.5 * 10.0 ** (size - 4):  # it would read as zero
+        return alone
     decimals = min(1 - math.floor(math.log10(half_width)), 4 - size)
     if not -4 <= size < 6:
         return f"{mean:.{decimals + size}e} ± {half_width:.1e}"
