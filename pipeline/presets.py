@@ -68,6 +68,8 @@ def _coded(key: str, typed: Typed, code: Any) -> Typed:
 def _node(path: Path) -> dict[str, Any]:
     """A file as Hydra is to see it."""
     content = read_yaml(path)
+    if not content and path.parent != packaged_folder():
+        raise UserError("it sets no key. Write one `KEY: VALUE` a line, such as `T_d: 30`.")
     node: dict[str, Any] = {"values": {}, "sweeps": {}}
     if "defaults" in content:
         defaults = content.pop("defaults")

@@ -1,6 +1,7 @@
 """Reading a YAML file as people save it."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, since a file edited in two programs may hold both."""
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("or_cp1252", _as_cp1252)
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -37,16 +46,20 @@ def _decode(content: bytes) -> str:
     if b"\0" in content:  # wide characters without a mark: the zeros give away their order
         order = "be" if content[0] == 0 else "le"
         return content.decode(f"utf-{32 if bytes(3) in content else 16}-{order}")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return content.decode("utf-8", errors="or_cp1252")
 
 
 def _mended(text: str) -> str:
     """Without what editors leave in a file unseen."""
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").split("\n")
+    indents = [re.match(r"[ \t]*(?=[^\s#])", line) for line in lines]
+    used = [indent[0] if indent else "" for indent in indents]
+    if {" ", "\t"} <= set("".join(used)):
+        line = next(number for number, indent in enumerate(used, 1) if "\t" in indent)
+        raise UserError(
+            f"line {line}: it is indented with a tab, and others with spaces. Use spaces."
+        )
     return "\n".join(line.expandtabs(4) for line in lines)
 
 

@@ -118,6 +118,8 @@ def test_files_as_people_save_them(tmp_path, content, name):
         ("T_d: 30,5", "decimals with a point"),
         ("T_d=30", "KEY: VALUE"),
         ("T_d:", "has no value"),
+        ("# nothing\n", "it sets no key"),
+        ("hydra:\n  sweeper:\n\tparams:", "line 3: it is indented with a tab"),
         ("K: [4, 10]", "takes one value"),
         ("hydra:\n  sweeper:\n    params:\n      k: 4,10", "Did you mean K?"),
     ],
@@ -125,6 +127,11 @@ def test_files_as_people_save_them(tmp_path, content, name):
 def test_a_faulty_file_is_named(tmp_path, content, words):
     message = refusal(own_file(tmp_path, content))
     assert words in message and "mine.yaml" in message
+
+
+def test_one_stray_byte_leaves_other_accents_alone(tmp_path):
+    content = "title: Zürich".encode() + " café".encode("cp1252")
+    assert read_study(own_file(tmp_path, content)).run.title == "Zürich café"
 
 
 def test_the_users_file_wins_over_a_packaged_one(tmp_path):
