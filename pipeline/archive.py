@@ -156,7 +156,7 @@ def write(path: Path, study: Study, count: int, records: Iterable[Record]) -> No
                 _define(dataset, study, layout, count)
                 _fill(dataset, study, layout, path if path.exists() else None, records)
         except RuntimeError as error:  # how the library reports a full disk
-            raise OSError(None, f"{error}; is the disk full?", str(path)) from error
+            raise OSError(None, f"{error}, as on a full disk", str(path)) from error
         with draft.open("rb") as file:
             os.fsync(file.fileno())  # the journal goes next
         draft.replace(path)
