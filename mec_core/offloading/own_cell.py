@@ -94,8 +94,9 @@ def settle(solve: Solve, problem: OffloadingProblem) -> OffloadingSolution:
         quickest[cells[kept]] = trial.latency[kept]
         put(solution, cells[kept], take(trial, kept))
         unsettled[cells[settled]] = False
-        going = ~settled & np.isfinite(shortfall).all(1) & (level < ceiling[cells]).all(1)
-        if not going.any():
+        bounded = np.isfinite(shortfall).all(1) & (level < ceiling[cells]).all(1)
+        going = np.flatnonzero(bounded & ~settled)
+        if not len(going):
             break
 
         inverse = _broyden_update(inverse, step, shortfall - last)[going]
