@@ -28,29 +28,39 @@ class Cell(NamedTuple):
     Q: Array
     cost: Array  # the diagonal of Q
     cap: Array
-    inverse: Array  # Q for all users, in their own order
+    gram: Array  # of all users, in their own order
+    inverse: Array  # of `gram`
+    weight: Array  # of each user's channel in a beam
     scratch: Array
 
     @classmethod
     def empty(cls, K: int) -> "Cell":
-        Q, inverse, scratch = np.empty((3, K, K), complex)
-        return cls(np.empty(K, np.int64), Q, np.empty(K), np.empty(K), inverse, scratch)
+        Q, gram, inverse, scratch = np.empty((4, K, K), complex)
+        user, cost, cap = np.empty(K, np.int64), np.empty(K), np.empty(K)
+        return cls(user, Q, cost, cap, gram, inverse, np.empty(K, complex), scratch)
 
 
 @kernel_in_place
-def load(h: Array, e: Array, harvest: Array, cell: Cell) -> int:
-    """Fill in `cell` and return n, or -1 if the channels are dependent."""
-    K, n = len(h), 0
-    gram, inverse, user, strength = cell.scratch, cell.inverse, cell.user, cell.cap
-    for i in range(K):
+def fill_gram(h: Array, harvest: Array, gram: Array) -> None:
+    """Scaled so that the diagonal is what each user would get from a beam of its own."""
+    for i in range(len(h)):
         for j in range(i + 1):
             gram[i, j] = scaled(inner(h[i], h[j]), sqrt(harvest[i] * harvest[j]))
-        strength[i] = gram[i, i].real
-    if not invert(gram, inverse):
+            gram[j, i] = gram[i, j].conjugate()
+
+
+@kernel_in_place
+def load(e: Array, cell: Cell) -> int:
+    """Fill in `cell` from its Gram matrix. Returns n, or -1 if the channels are dependent."""
+    K, n, inverse, user = len(e), 0, cell.inverse, cell.user
+    for i in range(K):
+        for j in range(i + 1):
+            cell.scratch[i, j] = cell.gram[i, j]
+    if not invert(cell.scratch, inverse):
         return -1
     for i in range(K):
         cost = inverse[i, i].real
-        if not cost * strength[i] < MOST_NULLING_COST:
+        if not cost * cell.gram[i, i].real < MOST_NULLING_COST:
             return -1
         if e[i] > 0:
             place = n
@@ -67,12 +77,18 @@ def load(h: Array, e: Array, harvest: Array, cell: Cell) -> int:
 
 
 @kernel_in_place
-def add_beam(h: Array, harvest: Array, cell: Cell, amplitude: Array, beam: Array) -> None:
-    """Add to `beam` the vector of least power that delivers `amplitude`."""
-    for i in range(len(h)):
+def weigh(cell: Cell, amplitude: Array) -> None:
+    """Set the weights of the beam that delivers `amplitude` with the least power."""
+    for i in range(len(cell.weight)):
         weight = 0j
         for k in range(len(amplitude)):
             weight += cell.inverse[i, cell.user[k]] * amplitude[k]
-        weight = scaled(weight, sqrt(harvest[i]))
+        cell.weight[i] = weight
+
+
+@kernel_in_place
+def add_beam(h: Array, harvest: Array, weight: Array, beam: Array) -> None:
+    for i in range(len(h)):
+        coefficient = scaled(weight[i], sqrt(harvest[i]))
         for m in range(len(beam)):
-            beam[m] += weight * h[i, m]
+            beam[m] += coefficient * h[i, m]

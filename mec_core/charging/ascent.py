@@ -19,8 +19,11 @@ from mec_core.charging.linalg import abs2, norm2, real_inner, scaled
 from mec_core.jit import kernel_in_place
 
 SETTLED = 1e-9  # a certificate is tried once a sweep gains less than this share of the power
-MOST_OVERSHOOT, OVERSHOOT_GROWTH = 0.4, 0.03  # slow cells turn further; 0.5 would be unstable
-DAMPING = 0.8  # lengths move together, and two users of equal cost would trade places for ever
+MOST_OVERSHOOT, OVERSHOOT_GROWTH = 0.2, 0.03  # slow cells turn further; 0.5 would be unstable
+# Lengths move together, so undamped, two users of equal cost would trade places for ever.
+DAMPING, LATE_DAMPING, LATE = 0.8, 0.6, 20
+WINDOW = 4  # sweeps over which a trend is measured, and then sweeps to recover from following it
+LONGEST_LEAP = 30  # in windows
 TWIST = complex(-0.7373688, 0.6754904)  # the golden angle, for phases without a pattern
 
 
@@ -28,6 +31,7 @@ class Beams(NamedTuple):
     """The iterate, and room to work."""
 
     V: Array
+    past: Array  # V one window ago
     length: Array  # of each column of V
     pull: Array
     wanted: Array  # the lengths that spend all the power
@@ -39,7 +43,8 @@ class Beams(NamedTuple):
     def empty(cls, K: int) -> "Beams":
         earlier, everyone = np.empty((2, K), complex)
         length, pull, wanted, dual = np.empty((4, K))
-        return cls(np.empty((K, K), complex), length, pull, wanted, dual, earlier, everyone)
+        V, past = np.empty((2, K, K), complex)
+        return cls(V, past, length, pull, wanted, dual, earlier, everyone)
 
 
 @kernel_in_place
@@ -48,7 +53,7 @@ def ascend(cell: Cell, n: int, beams: Beams, trace: Array) -> tuple[int, float, 
     Q, cap, V, length, dual, L = cell.Q, cell.cap, beams.V, beams.length, beams.dual, cell.scratch
     rank, rate, marginal, next_try = _start(cell, n, beams), 0.0, n, 0
     # Giving up here has cost about as much as the interior-point method will.
-    limit = 50 + 25 * n
+    limit, past_progress = 50 + 25 * n, 0.0
     for sweep in range(limit):
         power = progress = 0.0
         if n > 1:  # a lone user starts at its optimum
@@ -60,7 +65,8 @@ def ascend(cell: Cell, n: int, beams: Beams, trace: Array) -> tuple[int, float, 
             return rank, inf, sweep
         _record(trace, sweep, length[:n], power)
         finishing = progress < SETTLED and sweep >= next_try
-        marginal = _stretch(cap[:n], beams, rank, 1.0 if finishing or sweep == 0 else DAMPING)
+        share = 1.0 if finishing or sweep == 0 else DAMPING if sweep < LATE else LATE_DAMPING
+        marginal = _stretch(cap[:n], beams, rank, share)
         if finishing:
             bound, next_try = dual_bound(Q, cap, V[:rank], length[:n], dual), sweep + 2
             if bound < inf and first_bad_pivot(Q, dual[:n], MARGIN, L) == n:
@@ -71,7 +77,14 @@ def ascend(cell: Cell, n: int, beams: Beams, trace: Array) -> tuple[int, float, 
                 pivot = first_bad_pivot(Q, dual[:n], MARGIN + 3 * sqrt(abs(progress)), L)
                 if pivot < n:
                     add_missing_beam(L, pivot, V[: rank + 1], length[:n])
-                    rank += 1
+                    rank, past_progress = rank + 1, 0.0
+        if sweep % (2 * WINDOW) == WINDOW:
+            past_progress = progress
+            for j in range(rank):
+                for k in range(n):
+                    beams.past[j, k] = V[j, k]
+        elif sweep % (2 * WINDOW) == 0 and min(progress, past_progress) > 0:
+            _leap(cap[:n], beams, rank, sqrt(progress / past_progress))
     return rank, inf, limit
 
 
@@ -193,3 +206,19 @@ def _stretch(cap: Array, beams: Beams, rank: int, share: float) -> int:
             for j in range(rank):
                 beams.V[j, k] = scaled(beams.V[j, k], length / old)
     return marginal
+
+
+@kernel_in_place
+def _leap(cap: Array, beams: Beams, rank: int, ratio: float) -> None:
+    """Aitken's extrapolation: to where V would end if each window moved `ratio` times the last."""
+    V, ratio = beams.V, min(ratio, 1.0)
+    reach = ratio / (1 - ratio + 1 / LONGEST_LEAP)
+    for k in range(len(cap)):
+        size = 0.0
+        for j in range(rank):
+            V[j, k] += scaled(V[j, k] - beams.past[j, k], reach)
+            size += abs2(V[j, k])
+        if beams.length[k] < cap[k]:
+            beams.length[k] = min(sqrt(size), cap[k])
+        for j in range(rank):
+            V[j, k] = scaled(V[j, k], beams.length[k] / sqrt(size))

@@ -6,17 +6,18 @@ import numpy as np
 
 from mec_core.arrays import Array
 from mec_core.charging import programs
-from mec_core.charging.amplitudes import Cell, add_beam, load
+from mec_core.charging.amplitudes import Cell, add_beam, fill_gram, load, weigh
 from mec_core.charging.ascent import Beams, ascend
+from mec_core.charging.eigenbeam import eigenbeam
 from mec_core.charging.problem import ChargingProblem, Covariance, Options, Workings
 from mec_core.jit import kernel_in_place
 
 
 def solve(problem: ChargingProblem, options: Options) -> Covariance:
-    """Coordinate ascent, and the interior-point method for each cell that it cannot certify."""
+    """Each cell takes the first to certify it of: closed form, ascent, interior-point method."""
     h, e, harvest = problem.arrays
     out, K = Workings.empty(problem, options.trace), h.shape[1]
-    _ascend_cells(h, e, harvest, Cell.empty(K), Beams.empty(K), out)
+    _solve_directly(h, e, harvest, Cell.empty(K), Beams.empty(K), out)
     left = np.flatnonzero(out.bound == inf)
     if len(left):
         programs.solve_cells(h, e, harvest, False, left, out)
@@ -24,7 +25,7 @@ def solve(problem: ChargingProblem, options: Options) -> Covariance:
 
 
 @kernel_in_place
-def _ascend_cells(
+def _solve_directly(
     h: Array, e: Array, harvest: Array, cell: Cell, beams: Beams, out: Workings
 ) -> None:
     """Leaves an infinite bound where it fails."""
@@ -32,10 +33,17 @@ def _ascend_cells(
     for i in range(cells):
         if harvest[i, 0] == 0:
             continue
-        n = load(h[i], e[i], harvest[i], cell) if K <= M else -1
-        if n < 0:
-            out.bound[i] = inf
+        fill_gram(h[i], harvest[i], cell.gram)
+        out.bound[i] = eigenbeam(cell.gram, e[i], cell.Q, cell.scratch, cell.weight, out.trace[i])
+        if out.bound[i] < inf:
+            out.iterations[i] = 1
+            add_beam(h[i], harvest[i], cell.weight, out.factor[i, :, 0])
+            continue
+        n = load(e[i], cell) if K <= M else -1
+        if n == 0:
+            out.bound[i] = 0.0
         elif n > 0:
             rank, out.bound[i], out.iterations[i] = ascend(cell, n, beams, out.trace[i])
             for j in range(rank if out.bound[i] < inf else 0):
-                add_beam(h[i], harvest[i], cell, beams.V[j, :n], out.factor[i, :, j])
+                weigh(cell, beams.V[j, :n])
+                add_beam(h[i], harvest[i], cell.weight, out.factor[i, :, j])
