@@ -103,14 +103,18 @@ def test_losing_and_gaining_nodes_changes_no_number(cluster, monkeypatch, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("token", "problem"), [(None, "needs a token"), ("0" * 64, "refused the token")]
+    ("variables", "problem"),
+    [
+        ({}, "needs a token. Put the cluster's token in RAY_AUTH_TOKEN"),
+        ({"RAY_AUTH_TOKEN": "0" * 64}, "refused the token"),
+        ({"RAY_AUTH_TOKEN_PATH": "/no/such/file"}, "needs a token, but RAY_AUTH_TOKEN_PATH=/no/"),
+        ({"RAY_AUTH_MODE": "disabled"}, "needs a token, which RAY_AUTH_MODE=disabled withholds"),
+    ],
 )
-def test_a_missing_or_wrong_token_is_explained(cluster, monkeypatch, token, problem):
-    if token:
-        monkeypatch.setenv("RAY_AUTH_TOKEN", token)
-    message = refusal(cluster.address)
-    assert f"{cluster.address} {problem}" in message
-    assert "RAY_AUTH_TOKEN" in message
+def test_a_missing_or_wrong_token_is_explained(cluster, monkeypatch, variables, problem):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert f"{cluster.address} {problem}" in refusal(cluster.address)
 
 
 def test_a_version_mismatch_names_both_versions(cluster, monkeypatch):

@@ -18,7 +18,6 @@ from pipeline.execution.messages import Start
 
 MEBIBYTE = 2**20
 SECONDS_TO_CONNECT = 10
-TOKEN_PLACES = "Put the cluster's token in RAY_AUTH_TOKEN, or name its file in RAY_AUTH_TOKEN_PATH."
 
 
 def connect(start: Start, scratch: Path) -> None:
@@ -62,9 +61,7 @@ def _join(address: str) -> None:
     try:
         ray.init(address=address, runtime_env=runtime_env, log_to_driver=False)
     except AuthenticationError as error:
-        tokens = ray._raylet.AuthenticationTokenLoader.instance()
-        problem = "refused the token" if tokens.has_token(True) else "needs a token"
-        raise UserError(f"The Ray cluster at {address} {problem}. {TOKEN_PLACES}") from error
+        raise UserError(f"The Ray cluster at {address} {_token_problem()}") from error
     except RuntimeError as error:
         versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
         if len(versions) != 2:
@@ -74,6 +71,21 @@ def _join(address: str) -> None:
             f"The cluster at {address} runs {theirs}, but this is {ours}. "
             "Install the same versions on both."
         ) from error
+
+
+def _token_problem() -> str:
+    if os.environ["RAY_AUTH_MODE"] == "disabled":
+        return "needs a token, which RAY_AUTH_MODE=disabled withholds. Unset that variable."
+    try:
+        found = ray._raylet.AuthenticationTokenLoader.instance().has_token(True)
+    except AuthenticationError:
+        path = os.environ.get("RAY_AUTH_TOKEN_PATH")
+        return f"needs a token, but RAY_AUTH_TOKEN_PATH={path} is missing, unreadable or empty."
+    return (
+        f"{'refused the token' if found else 'needs a token'}. Put the cluster's token in "
+        "RAY_AUTH_TOKEN, or name its file in RAY_AUTH_TOKEN_PATH. If it was started without "
+        "authentication, set RAY_AUTH_MODE=disabled."
+    )
 
 
 def _folder_of(package: str) -> str:

@@ -64,7 +64,8 @@ class CoordinatorProcess:
 
     def last_words(self) -> str:
         with suppress(OSError, IndexError):
-            return self._log.read_text(errors="replace").strip().splitlines()[-1][-300:]
+            line = self._log.read_text(errors="replace").strip().splitlines()[-1]
+            return "its head has stopped" if "GCS may have been killed" in line else line[-300:]
         return ""
 
     def wait(self) -> None:
