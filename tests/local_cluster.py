@@ -9,22 +9,10 @@ import venv
 from contextlib import contextmanager
 from pathlib import Path
 
-import pipeline
 from pipeline.execution.environment import embedded_environment
 from pipeline.execution.footprint import make_scratch, remove_footprint
 
 HERE = Path(__file__).parent
-
-# Numba files compiled code under its source's folder, which for shipped code is new with each
-# cluster. Filing it under the driver's folder spares the test half a minute of compiling.
-LOCATOR = """
-from numba.core.caching import UserProvidedCacheLocator
-
-class Locator(UserProvidedCacheLocator):
-    @classmethod
-    def get_suitable_cache_subpath(cls, path):
-        return super().get_suitable_cache_subpath({root!r} + path[path.rfind("/mec_core/"):])
-"""
 
 
 def _python_without_the_package(folder):
@@ -35,8 +23,6 @@ def _python_without_the_package(folder):
             (packages / entry.name).symlink_to(entry)
     for name in "toy_jobs.py", "cluster_host.py":
         shutil.copy(HERE / name, packages)
-    root = str(Path(pipeline.__file__).parents[1])
-    (packages / "drivers_cache.py").write_text(LOCATOR.format(root=root))
     return folder / "bin" / "python"
 
 
@@ -64,7 +50,6 @@ def local_cluster():
     environment = embedded_environment(scratch) | {
         "RAY_AUTH_TOKEN": token,
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:1",
-        "NUMBA_CACHE_LOCATOR_CLASSES": "drivers_cache.Locator",
         "OMP_NUM_THREADS": "8",
     }
     del environment["PYTHONPATH"], environment["RAY_health_check_failure_threshold"]
