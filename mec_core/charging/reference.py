@@ -1,6 +1,6 @@
 """The charging schemes stated plainly in CVXPY: the reference, and a place to try a constraint.
 
-Nothing here is shared with the compiled solvers. Add a constraint in `_model`.
+It uses none of the compiled solvers. Add a constraint in `_model`.
 """
 
 from collections.abc import Callable
