@@ -87,7 +87,9 @@ class Sweep:
         for method in sorted(methods):
             scenario = Scenario(K=2, L=1, **dict(zip(names, method, strict=True)))
             network = next(Draws(scenario, 0).networks(range(1)))
-            charge(scenario, network, offload(scenario, network).T_c)
+            # Two users in one dimension defeat charging's shortcuts, which readies its last resort.
+            crowded = replace(network, h=network.h[..., :1])
+            charge(scenario, crowded, offload(scenario, network).T_c, np.array(1e-9))
 
     def solve(self, unit: Unit) -> list[Array]:
         indices, draws = self.groups[unit.group], self._draws(unit.group)
