@@ -16,12 +16,13 @@ def _trace(results: Results, stage: str) -> Samples:
 
 
 def gaps(results: Results, stage: str) -> Samples:
-    """The gap by step. A cell that has stopped keeps its final gap, so that means stay fair."""
-    trace = _trace(results, stage)
-    return trace.map(
-        lambda gap, final: np.where(np.isnan(gap), np.expand_dims(final, -3), gap),
-        results.samples(f"{stage}_gap"),
-    )
+    """The least gap so far, by step. A cell that has stopped keeps its final gap."""
+
+    def least(gap: Array, final: Array) -> Array:
+        filled = np.where(np.isnan(gap), np.expand_dims(final, -3), gap)
+        return np.minimum.accumulate(filled, axis=-3)
+
+    return _trace(results, stage).map(least, results.samples(f"{stage}_gap"))
 
 
 def iterations_to(results: Results, stage: str, gap: float) -> Samples:

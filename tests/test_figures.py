@@ -8,9 +8,11 @@ from synthetic_archive import save, synthetic
 
 from mec_core.status import Status
 from pipeline import figures, samples
+from pipeline.convergence import gaps
 from pipeline.display import summarise
 from pipeline.figures import files, style
 from pipeline.reader import open_results
+from pipeline.statistics import estimate
 
 
 @pytest.fixture
@@ -133,3 +135,12 @@ def test_memory_does_not_grow_with_realizations(tmp_path, monkeypatch):
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_a_trace_keeps_its_best_gap_and_a_stopped_cell_its_last(tmp_path):
+    dataset = synthetic(realizations=1).assign_coords(step=[1, 2, 3])
+    dataset["charging_gap"] = ("realization", "cell"), [[0.1, 0.2]]
+    traces = [[[0.4, 0.9, 0.1], [0.2, np.nan, np.nan]]]
+    dataset["charging_trace"] = ("realization", "cell", "step"), traces
+    with open_results(save(dataset, tmp_path)) as results:
+        assert estimate(gaps(results, "charging")).mean == pytest.approx([0.3, 0.3, 0.15])

@@ -32,7 +32,7 @@ def convergence(results: Results) -> Figure:
             time = estimate(time_per_iteration(there, stage))
             style.curve(right, time.axes[0].values, time, number, label)
         left.set(xscale="log", yscale="log", ylim=(CERTIFIED_GAP, 3))
-        left.set(xlabel="Iteration", ylabel="Mean relative gap")
+        left.set(xlabel="Iteration", ylabel="Least relative gap so far")
         right.set(yscale="log", xlabel="Users in a cell, $K$", ylabel="Time for an iteration (µs)")
         style.whole_ticks(right)
         task = capitalised(curves.name(tasks, u))
