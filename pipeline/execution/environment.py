@@ -30,6 +30,7 @@ EMBEDDED_TUNING = {
     "RAY_task_events_report_interval_ms": "0",  # a history of tasks that only a dashboard reads
     "RAY_enable_metrics_collection": "0",
     "RAY_worker_niceness": "0",  # Ray's default starves the run on a busy machine
+    "RAY_free_objects_batch_size": "1",  # or delivered results stay in memory for a second
     "RAY_health_check_failure_threshold": "1000000",  # the only node may be slow, but never lost
 }
 
