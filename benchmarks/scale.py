@@ -89,7 +89,8 @@ def _long_runs(most: int) -> None:
     rows = []
     for (count, workers), run in zip(sizes, runs, strict=True):
         times = run.first_solved, run.solving, run.ended - run.last_solved, run.ended
-        rows.append([f"{count:,}", workers, *(f"{t:.1f}" for t in times), f"{run.megabytes:.0f}"])
+        peaks = " + ".join(f"{peak / 1e6:.0f}" for peak in run.peaks.values())
+        rows.append([f"{count:,}", workers, *(f"{t:.1f}" for t in times), peaks])
     heading = ["Starting", "Solving", "Archive, table and figures", "Whole run"]
     print_table(
         "Long runs at K=4: seconds on the clock, and the peak memory of driver plus coordinator",
@@ -97,12 +98,15 @@ def _long_runs(most: int) -> None:
         rows,
     )
     short, long, alone = runs
+    # A larger K has more to compute for each byte that the driver must write.
+    one, two = (_watch("K=10", f"realizations={most // 4}", f"workers={n}") for n in (1, 2))
     ratios = {
         "Ten times the realizations: peak memory": long.megabytes / short.megabytes,
         "Ten times the realizations: time solving": long.solving / short.solving,
         "Ten times the realizations: time of the whole run": long.ended / short.ended,
         "Two workers against one: throughput while solving": alone.solving / long.solving,
         "Two workers against one: throughput of the whole run": alone.ended / long.ended,
+        "Two workers against one: throughput while solving, at K=10": one.solving / two.solving,
     }
     print_table("Their ratios", ["", "Ratio"], [[k, f"{v:.2f}"] for k, v in ratios.items()])
 
