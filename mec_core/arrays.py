@@ -18,6 +18,11 @@ def rows(value: ArrayLike, cells: tuple[int, ...], row: tuple[int, ...], dtype: 
     return np.require(array.reshape((-1, *row)), requirements=["C", "W"])
 
 
+def sum_of_rows(values: Array) -> Array:
+    """The sum along the last axis, several times quicker than `sum` where that is short."""
+    return np.einsum("...k->...", np.asarray(values, float))
+
+
 def _arrays(record: Any) -> dict[str, Array]:
     values = {field.name: getattr(record, field.name) for field in fields(record)}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}

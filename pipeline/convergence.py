@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mec_core.arrays import Array
 from pipeline.reader import Results
-from pipeline.samples import Array, NotInArchive, Samples
+from pipeline.samples import NotInArchive, Samples
 from pipeline.statistics import estimate
 
 STAGES = ("offloading", "charging")

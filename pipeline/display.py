@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mec_core.arrays import Array
+from mec_core.parameters import spell
 from pipeline.reader import Results
-from pipeline.samples import Array, Axis, Value, spell
+from pipeline.samples import Axis, Value
 from pipeline.statistics import Estimate, estimate
 
 MISSED = "missed_deadline"

@@ -10,9 +10,10 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from mec_core.arrays import Array
 from mec_core.status import Status
 from pipeline.errors import UserError
-from pipeline.samples import Array, Axis, NotInArchive, Samples, Value
+from pipeline.samples import Axis, NotInArchive, Samples, Value
 
 NEWEST_FORMAT = 1
 

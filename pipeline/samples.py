@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from mec_core.arrays import Array, sum_of_rows
+from mec_core.parameters import spell
+
 Value = float | str
 
 CHUNK = 1 << 19
@@ -17,11 +18,6 @@ CHUNK = 1 << 19
 
 class NotInArchive(Exception):
     """A variable, a swept key or one of its values that this study does not have."""
-
-
-def spell(value: Value) -> str:
-    """A key's value as a user would type it."""
-    return value if isinstance(value, str) else f"{value:.12g}"
 
 
 @dataclass(frozen=True)
@@ -59,9 +55,12 @@ def locate(
 
 def finite_mean(values: Array, axis: int) -> Array:
     """The mean of the finite values along `axis`, NaN where there is none."""
+    values = np.moveaxis(values, axis, -1)
     finite = np.isfinite(values)
+    if finite.all():
+        return sum_of_rows(values) / values.shape[-1]
     with np.errstate(invalid="ignore"):
-        return np.where(finite, values, 0.0).sum(axis) / finite.sum(axis)
+        return sum_of_rows(np.where(finite, values, 0.0)) / sum_of_rows(finite)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
+from mec_core.arrays import Array
 from pipeline.reader import open_results
-from pipeline.samples import Array, Axis, Samples, Value, finite_mean, locate
+from pipeline.samples import Axis, Samples, Value, finite_mean, locate
 
 CONFIDENCE = 0.95
 
@@ -38,7 +39,7 @@ def estimate(samples: Samples) -> Estimate:
     members = np.zeros(samples.shape, dtype=np.int64)
     origin = np.full(samples.shape, np.nan)
     for chunk in samples.chunks():
-        members += np.isfinite(chunk).sum((-2, -1))
+        members += np.isfinite(chunk).sum((-2, -1), np.uint32)
         values = finite_mean(chunk, -1)
         # Measured from one of the values, equal values have a variance of exactly zero.
         origin = np.where(np.isnan(origin), np.fmin.reduce(values, -1), origin)
@@ -68,11 +69,12 @@ def extent(samples: Samples) -> tuple[float, float]:
 
 def distribution(samples: Samples, levels: Array) -> Array:
     """At one grid point, the share of members at or below each of the rising `levels`."""
-    counts = np.zeros(len(levels) + 1, dtype=np.int64)
+    counts, total = np.zeros(len(levels), dtype=np.int64), 0
     for chunk in samples.chunks():
-        bins = np.searchsorted(levels, chunk[np.isfinite(chunk)])
-        counts += np.bincount(bins, minlength=len(counts))
-    return np.cumsum(counts)[:-1] / (counts.sum() or np.nan)
+        values = np.sort(chunk[np.isfinite(chunk)])
+        counts += np.searchsorted(values, levels, side="right")
+        total += len(values)
+    return counts / (total or np.nan)
 
 
 def relative_half_width(archive: Path, variable: str = "received_total") -> float:

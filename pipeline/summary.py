@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from rich.console import Console
 
+from mec_core.parameters import spell
 from mec_core.status import Status, describe
 from pipeline import figures
 from pipeline.display import MISSED, Quantity, interval, printable, summarise, with_units
 from pipeline.errors import UserError
 from pipeline.progress import say
 from pipeline.reader import Results, open_results
-from pipeline.samples import Value, spell
+from pipeline.samples import Value
 from pipeline.statistics import Estimate, estimate
 
 SCREEN_ROWS = 24
@@ -140,7 +141,8 @@ def _warnings(
 
     def portion(number: int) -> str:
         percent = 100 * number / cells.sum()
-        return f"{percent:.3g}% of cells ({number:,} of {cells.sum():,})"
+        shown = "over 99.9" if 99.9 < percent < 100 else f"{percent:.3g}"
+        return f"{shown}% of cells ({number:,} of {cells.sum():,})"
 
     for status, share in shares.items():
         if status != Status.OPTIMAL and (number := count(share)):

@@ -7,18 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from mec_core import ChargingSolution, Network, OffloadingSolution, Scenario
-from mec_core.arrays import Array
+from mec_core.arrays import Array, sum_of_rows
 from mec_core.network import cell_grid
 
 
 def trace_steps(trace: int) -> Array:
     """The iterations that an archive keeps of a trace: all early ones, then ever fewer."""
     return np.unique(np.geomspace(1, trace, 160).round().astype(int)) if trace else np.arange(0)
-
-
-def _sum(by_user: Array) -> Array:
-    """Several times quicker than `sum` along so short an axis."""
-    return np.einsum("...k->...", by_user)
 
 
 @dataclass(frozen=True)
@@ -37,11 +32,15 @@ class Block:
 
     @cached_property
     def received_total(self) -> Array:
-        return _sum(self.charging.received)
+        return sum_of_rows(self.charging.received)
 
     @cached_property
     def requested_total(self) -> Array:
-        return _sum(self.requested)
+        return sum_of_rows(self.requested)
+
+    @property
+    def offloaded_share(self) -> Array:
+        return sum_of_rows(self.offloading.s) / self.tasks.sum()
 
     @property
     def least_share(self) -> Array:
@@ -96,7 +95,7 @@ CELLS = (
     _V("T_3", "ms", "downlink time", lambda b: b.offloading.T_3),
     _V("T_c", "ms", "charging time", lambda b: b.offloading.T_c),
     _V("latency", "ms", "latency", lambda b: b.offloading.latency),
-    _V("offloaded_share", "1", "share offloaded", lambda b: _sum(b.offloading.s) / _sum(b.tasks)),
+    _V("offloaded_share", "1", "share offloaded", lambda b: b.offloaded_share),
     _V(
         "efficiency", "1", "received over requested", lambda b: b.received_total / b.requested_total
     ),

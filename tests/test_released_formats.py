@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from studies import assert_same_numbers, solve
 
 from pipeline import plot
-from studies import assert_same_numbers, solve
 
 FORMAT_1 = Path(__file__).parent / "data/format_1.nc"
 ITS_STUDY = "-m T_d=20,40 K=2,3 L=2 N=4 blocks=2 store=full trace=3"

@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from mec_core.arrays import Array
 from pipeline.claims.verdict import Claim, Comparison, compare, level
 from pipeline.reader import Results
-from pipeline.samples import Array, NotInArchive, Samples
+from pipeline.samples import NotInArchive, Samples
 
 _RANKING = ("optimal", "equal_k", "isotropic")
 

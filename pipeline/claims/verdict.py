@@ -6,9 +6,10 @@ from enum import StrEnum
 
 import numpy as np
 
+from mec_core.arrays import Array
 from mec_core.status import CERTIFIED_GAP
 from pipeline.reader import Results
-from pipeline.samples import Array, Samples
+from pipeline.samples import Samples
 from pipeline.statistics import Estimate, estimate
 
 NEARLY = 5.0

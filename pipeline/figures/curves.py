@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mec_core.parameters import spell
 from pipeline.display import readable_unit, slack_name, with_units
 from pipeline.figures import style
 from pipeline.reader import Results
-from pipeline.samples import Axis, NotInArchive, Value, spell
+from pipeline.samples import Axis, NotInArchive, Value
 from pipeline.statistics import Estimate
 
 SLACK = "energy_slack"

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mec_core.parameters import spell
 from pipeline.display import MISSED, Quantity, capitalised, interval, with_units
 from pipeline.figures import blocks, style
 from pipeline.reader import Results
-from pipeline.samples import Axis, Value, spell
+from pipeline.samples import Axis, Value
 from pipeline.statistics import distribution, extent
 
 _MAIN = (

@@ -13,8 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from mec_core.arrays import Array
 from pipeline.display import printable, setting
-from pipeline.samples import Array, Axis, Value
+from pipeline.samples import Axis, Value
 from pipeline.statistics import Estimate
 
 COLUMN, PAGE = 3.5, 7.16  # inches
