@@ -84,7 +84,7 @@ class Campaign:
             say(self.console, f"{found:,} of {points * count:,} are already solved.")
         if todo and run.address is None and not is_compiled():
             say(
-                self.console, "The first run compiles the solvers, which takes about half a minute."
+                self.console, "The first run compiles the solvers, which can take a minute."
             )
 
     def _reach(self, count: int, executor: Executor) -> None:
