@@ -83,9 +83,7 @@ class Campaign:
         if found := points * count - self._size(todo):
             say(self.console, f"{found:,} of {points * count:,} are already solved.")
         if todo and run.address is None and not is_compiled():
-            say(
-                self.console, "The first run compiles the solvers, which can take a minute."
-            )
+            say(self.console, "The first run compiles the solvers, which can take a minute.")
 
     def _reach(self, count: int, executor: Executor) -> None:
         """Solve what is missing of the first `count` realizations, and archive them."""
