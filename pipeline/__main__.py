@@ -1,6 +1,6 @@
 """`python -m pipeline`: one run or a sweep, into one archive."""
 
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pipeline.errors import run_command
@@ -36,19 +36,22 @@ def main(arguments: list[str]) -> None:
     from pipeline.execution import open_executor
 
     console, run = Console(), study.run
-    loading = threading.Thread(target=_preload)  # while Ray starts, the driver has time to spare
-    with open_executor(run.executor, run.address, run.workers) as executor:
+    # Leaving waits for the background, whose imports would fail in an interpreter that is ending.
+    with (
+        ThreadPoolExecutor(1) as background,
+        open_executor(run.executor, run.address, run.workers) as executor,
+    ):
+        # While Ray starts, the driver has time to spare. `precision` needs these modules sooner.
+        if run.executor == "ray" and not run.precision:
+            background.submit(_preload)
 
         def finish(archive: Path) -> None:
             executor.release()
-            if loading.is_alive():
-                loading.join()
+            background.shutdown()
             from pipeline.summary import report
 
             report(archive, console)
 
-        if run.executor == "ray" and not run.precision:  # which imports the same modules early
-            loading.start()
         solve_study(study, executor, console, finish)
 
 
