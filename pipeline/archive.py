@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from mec_core.arrays import Array
@@ -17,6 +16,7 @@ from pipeline import provenance
 from pipeline.coordinates import coordinates
 from pipeline.errors import UserError
 from pipeline.journal import Record
+from pipeline.netcdf import open_netcdf
 from pipeline.reader import NEWEST_FORMAT, open_results
 from pipeline.records import Layout
 from pipeline.settings import Study
@@ -38,7 +38,7 @@ def inspect(path: Path) -> Held | None:
     if not path.exists():
         return None
     try:
-        with open_results(path) as results, netCDF4.Dataset(path) as dataset:
+        with open_results(path) as results, open_netcdf(path) as dataset:
             configuration = json.loads(getattr(dataset, "configuration", "{}"))
             if configuration.get("realizations") != results.realizations:
                 raise UserError(f"{path} was changed after its run wrote it.")
@@ -62,8 +62,9 @@ def _attributes(study: Study, count: int) -> dict[str, Any]:
         "title": study.run.title,
         "channel_sha256": study.channels and study.channels.sha256,
     }
-    # A file's name may hold bytes that are no text.
-    kept = {name: text.encode(errors="replace").decode() for name, text in texts.items() if text}
+    # A command line may hold bytes that are no text in its locale.
+    raw = {name: text.encode(errors="surrogateescape") for name, text in texts.items() if text}
+    kept = {name: content.decode(errors="replace") for name, content in raw.items()}
     return {"format_version": np.int32(NEWEST_FORMAT), **kept}
 
 
@@ -110,7 +111,7 @@ def _padded(values: Array, variable: Variable, layout: Layout) -> Array:
 
 
 def _copy(old: Path, targets: dict[str, Any], shape: tuple[int, ...], layout: Layout) -> None:
-    with netCDF4.Dataset(old) as source:
+    with open_netcdf(old) as source:
         source.set_auto_maskandscale(False)
         count = len(source.dimensions["realization"])
         for name, target in targets.items():
@@ -152,7 +153,7 @@ def write(path: Path, study: Study, count: int, records: Iterable[Record]) -> No
     try:
         draft.unlink(missing_ok=True)
         try:
-            with netCDF4.Dataset(draft, "w") as dataset:
+            with open_netcdf(draft, "w") as dataset:
                 _define(dataset, study, layout, count)
                 _fill(dataset, study, layout, path if path.exists() else None, records)
         except RuntimeError as error:  # how the library reports a full disk

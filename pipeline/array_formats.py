@@ -86,7 +86,7 @@ def _matlab_7_3(path: Path) -> Iterator[dict[str, Stored]]:
 
 @contextmanager
 def _netcdf(path: Path) -> Iterator[dict[str, Stored]]:
-    import netCDF4
+    from pipeline.netcdf import open_netcdf
 
     def read(item: Any) -> Array:
         values = item[...]
@@ -94,7 +94,7 @@ def _netcdf(path: Path) -> Iterator[dict[str, Stored]]:
             return _complex(np.asarray(values))
         return np.ma.filled(values * 1.0, np.nan)
 
-    with netCDF4.Dataset(path) as file:
+    with open_netcdf(path) as file:
         yield {
             name: Stored(item.shape, partial(read, item), item.dimensions)
             for name, item in file.variables.items()

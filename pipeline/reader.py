@@ -13,6 +13,7 @@ import numpy as np
 from mec_core.arrays import Array
 from mec_core.status import Status
 from pipeline.errors import UserError
+from pipeline.netcdf import open_netcdf
 from pipeline.samples import Axis, NotInArchive, Samples, Value
 
 NEWEST_FORMAT = 1
@@ -143,7 +144,7 @@ def open_results(path: Path) -> Iterator[Results]:
     if not path.is_file():
         raise UserError(f"{path} does not exist. Give a run's results.nc, or its folder.")
     try:
-        dataset = netCDF4.Dataset(path)
+        dataset = open_netcdf(path)
     except PermissionError as error:
         raise UserError(f"{path} cannot be read: {error.strerror}.") from error
     except OSError as error:

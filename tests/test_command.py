@@ -55,6 +55,14 @@ def test_a_refusal_is_one_line_and_leaves_nothing(tmp_path, line):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_accents_survive_a_locale_without_them(tmp_path):
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    line = "executor=serial", "realizations=2", "out=é 1", "title=é"
+    done = python("-m", "pipeline", *line, cwd=tmp_path, **ascii_only)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert xr.load_dataset(tmp_path / "é 1/results.nc").title == "é"
+
+
 def test_help_lists_every_key_without_loading_the_solvers(tmp_path):
     done = python("-X", "importtime", "-m", "pipeline", "K=4", "--help", cwd=tmp_path)
     lines = {line.split()[0]: line.split() for line in done.stdout.splitlines() if line}
