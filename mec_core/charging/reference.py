@@ -11,6 +11,7 @@ import numpy as np
 
 from mec_core.arrays import Array
 from mec_core.charging.problem import ChargingProblem, Covariance, Options, least_share
+from mec_core.conic import run_clarabel
 
 TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 STEP_FRACTIONS = 0.99, 0.9, 0.7  # one for each attempt: shorter steps stall less often
@@ -112,13 +113,9 @@ def _maximise(
 ) -> tuple[Array, float, int]:
     """One run of Clarabel: a factor of a feasible X, a bound, and the iterations."""
     program = cp.Problem(cp.Maximize(objective), constraints)
-    options = {**TOLERANCES, "max_step_fraction": step, "accept_unknown": True}
-    data, chain, inverse = program.get_problem_data(cp.CLARABEL, solver_opts=options)
-    raw = chain.solve_via_data(program, data, solver_opts=dict(options))
-    solution = chain.invert(raw, inverse)
+    solution, raw, data = run_clarabel(program, TOLERANCES, step)
     if solution.status not in cp.settings.SOLUTION_PRESENT:
         return np.zeros(X.shape), np.inf, raw.iterations
-    program.unpack(solution)
     powers, directions = np.linalg.eigh(X.value)
     factor = directions * np.sqrt(np.maximum(powers, 0))
     factor /= np.sqrt(max(1, cell.power(factor), *cell.shares(factor)))

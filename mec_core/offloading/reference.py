@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from mec_core.arrays import Array, put, take
+from mec_core.conic import run_clarabel
 from mec_core.offloading import fixed_power
 from mec_core.offloading.deadline import LN2, deadlines, ranges
 from mec_core.offloading.evaluation import evaluate
@@ -26,13 +27,9 @@ STEP_FRACTIONS = 0.99, 0.9, 0.8, 0.6  # one for each attempt: shorter steps stal
 def _minimise(objective: cp.Expression, constraints: list, step: float) -> tuple[float, int]:
     """Set the variables. Return the dual bound, infinite if infeasible, and the iterations."""
     program = cp.Problem(cp.Minimize(objective), constraints)
-    options = {**TOLERANCES, "max_step_fraction": step, "accept_unknown": True}
-    data, chain, inverse = program.get_problem_data(cp.CLARABEL, solver_opts=options)
-    raw = chain.solve_via_data(program, data, solver_opts=dict(options))
-    solution = chain.invert(raw, inverse)
+    solution, raw, _ = run_clarabel(program, TOLERANCES, step)
     if solution.status not in cp.settings.SOLUTION_PRESENT:
         return (math.inf if solution.status == cp.INFEASIBLE else math.nan), raw.iterations
-    program.unpack(solution)
     return solution.opt_val - raw.obj_val + raw.obj_val_dual, raw.iterations
 
 
