@@ -1,6 +1,7 @@
 """Where users are, and the channels between them and the APs."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from mec_core import fading
 from mec_core.arrays import Array
 from mec_core.path_loss import MODELS, path_loss
 from mec_core.scenario import Scenario
+
+LIKELY_MILLISECONDS = 5.0  # a deadline this long was probably not meant in seconds
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,21 @@ class Network:
     gain: Array  # (..., L, L, K) mean power gain, by AP, cell and user
     h: Array  # (..., L, K, M) channels from each user's own AP
     z: Array | None = None  # like h, of unit variance: what makes estimates err
+    antennas: int | None = None  # N, where M is not
 
     @property
     def own_gain(self) -> Array:
         return own_links(self.gain)
+
+    def check_fits(self, scenario: Scenario) -> None:
+        """Refuse a scenario of another shape, whose constants would not belong to these users."""
+        L, K, M = self.h.shape[-3:]
+        for name, size in ("K", K), ("L", L), ("N", self.antennas or M):
+            if getattr(scenario, name) != size:
+                raise ValueError(
+                    f"{name}={getattr(scenario, name)}: the network has {name}={size}. "
+                    "Draw it from this scenario."
+                )
 
 
 def own_links(by_ap: Array) -> Array:
@@ -68,11 +82,20 @@ def fade(scenario: Scenario, rng: Generator, user_xy: Array, gain: Array) -> Net
     width = min(2 * K if estimated else K, N)
     h = fading.triangular_rows(rng, cells, range(K), width, N)
     z = fading.triangular_rows(rng, cells, range(K, 2 * K), width, N) if estimated else None
-    return Network(user_xy, gain, amplitude[..., None] * h, z)
+    return Network(user_xy, gain, amplitude[..., None] * h, z, N)
 
 
-def draw_network(scenario: Scenario, rng: Generator, realizations: int | None = None) -> Network:
-    """One network, or several along a first axis, with channels at the N antennas."""
+def draw_network(
+    scenario: Scenario, rng: Generator | int, realizations: int | None = None
+) -> Network:
+    """One network, or several along a first axis, with channels at the N antennas.
+
+    `rng` is a generator or a seed.
+    """
+    if scenario.T_d >= LIKELY_MILLISECONDS:
+        message = f"T_d={scenario.T_d:g} is in seconds: a Scenario takes s, bit, J, Hz and W."
+        warnings.warn(message, stacklevel=2)
+    rng = np.random.default_rng(rng)
     shape = () if realizations is None else (realizations,)
     drop = drop_users(scenario, rng, () if scenario.layout == "fixed" else shape)
     user_xy, gain = (np.broadcast_to(part, shape + part.shape[-3:]) for part in drop)

@@ -110,7 +110,8 @@ class Scenario:
             except TypeError:
                 raise ValueError(f"{name}={value!r}: must be {parameter.allowed}.") from None
             if not fine:
-                raise ValueError(f"{self._shown(name)}: must be {parameter.allowed}.")
+                si = " A Scenario takes it in SI units." if parameter.to_si(1.0) != 1 else ""
+                raise ValueError(f"{name}={value!r}: must be {parameter.allowed}.{si}")
         block_modes(self.schedule, 1)
         reason = self._conflict()
         if reason:

@@ -23,6 +23,7 @@ def offloading_problem(
     scenario: Scenario, network: Network, cell: int | None = None
 ) -> OffloadingProblem:
     """The offloading problem of every cell of `network`, or of one."""
+    network.check_fits(scenario)
     links = compute_links(scenario, network.gain)
     uplink, downlink = scenario.Gamma1 / links.array_gain, scenario.Gamma2 / links.array_gain
     arrays = {"a": uplink * links.sigma1, "b": downlink * links.sigma2}
@@ -51,6 +52,7 @@ def charging_problem(
     scenario: Scenario, network: Network, T_c: Array, requested: Array | None = None
 ) -> ChargingProblem:
     """The problem as the AP knows it. `requested` (J) replaces the scenario's requests."""
+    network.check_fits(scenario)
     e = np.asarray(scenario.e) if requested is None else requested
     h, xi = network.h, scenario.xi
     if scenario.csi == "estimated":

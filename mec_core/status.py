@@ -36,7 +36,8 @@ _MEANINGS = {
     "for the whole block; raise T_d or lower u",
     Status.UNSETTLED: "without a fixed point of their own interference, so they have no "
     "offloading figures and charge for the whole block; raise N or lower K or u",
-    Status.NOT_CONVERGED: "not solved to a gap under 1e-6; see the gaps, and try another solver",
+    Status.NOT_CONVERGED: "without an answer that keeps every constraint and is proved within "
+    "1e-6; see the gaps, and check the scheme or try another solver",
 }
 
 

@@ -35,10 +35,14 @@ class Campaign:
         stored = archive.inspect(self.path)
         self.held = stored.realizations if stored else 0
         self.labels = stored and [stored.configuration.get(key) for key in ("title", "figure")]
-        if stored:
-            study = provenance.continuing(study, stored.configuration, folder)
-        if journal and journal.configuration:
-            study = provenance.continuing(study, journal.configuration, folder)
+        earlier = [stored.configuration] if stored else []
+        earlier += [journal.configuration] if journal and journal.configuration else []
+        for configuration in earlier:
+            study = provenance.continuing(study, configuration, folder)
+        self.code_changed = any(
+            configuration.get("source_sha256") != provenance.source_digest()
+            for configuration in earlier
+        )
         self.study, run = study, study.run
         self.layout = archive.archive_layout(study)
         lacking = {v.name for v in self.layout.variables} - stored.variables if stored else None
@@ -82,6 +86,12 @@ class Campaign:
         say(self.console, f"{counted(points, 'grid point')} x {amount}, into {self.folder}")
         if found := points * count - self._size(todo):
             say(self.console, f"{found:,} of {points * count:,} are already solved.")
+        if self.code_changed:
+            warning = (
+                "warning: the code of mec_core has changed since they were solved, and they are "
+                "kept as they are. If the change alters the model, choose another out."
+            )
+            say(self.console, warning, "yellow")
         if todo and run.address is None and not is_compiled():
             say(self.console, "The first run compiles the solvers, which can take a minute.")
 

@@ -10,7 +10,8 @@ HELP = f"""usage: {USAGE}
 Print an archive's table of means, and write summary.csv and figures/ again. Nothing is solved.
 
   RESULTS.nc   an archive, or the folder that holds results.nc
-  out=FOLDER   where to write (default: beside the archive)"""
+  out=FOLDER   where to write (default: beside the archive, or in NAME/ for a NAME.nc that lies
+               beside a results.nc)"""
 
 
 def main(arguments: list[str]) -> None:
@@ -26,10 +27,19 @@ def main(arguments: list[str]) -> None:
     # Imported late, so that --help and a mistyped command answer at once.
     from rich.console import Console
 
+    from pipeline.folder import ARCHIVE, JOURNAL
     from pipeline.summary import report
 
-    folder = Path(folders[0]).expanduser() if folders else None
-    report(archive / "results.nc" if archive.is_dir() else archive, Console(), folder)
+    archive = archive / ARCHIVE if archive.is_dir() else archive
+    if not archive.exists() and archive.with_name(JOURNAL).exists():
+        raise UserError(
+            f"The run in {archive.parent} has not finished. To go on with it, give its command "
+            f"again, with out={archive.parent}."
+        )
+    # A subset saved beside a run's archive must not replace that run's figures.
+    beside = archive.with_name(ARCHIVE)
+    own = archive.with_suffix("") if archive != beside and beside.exists() else None
+    report(archive, Console(), Path(folders[0]).expanduser() if folders else own)
 
 
 if __name__ == "__main__":

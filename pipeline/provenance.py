@@ -1,15 +1,18 @@
 """What produced an archive, and whether a later command may add to it."""
 
+import hashlib
 import platform
 import shlex
 import subprocess
 from dataclasses import asdict, replace
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+import mec_core
 from mec_core.parameters import spell
 from pipeline.errors import UserError
 from pipeline.grid import Grid
@@ -28,7 +31,14 @@ def configuration(study: Study) -> dict[str, Any]:
     if file := study.channels:
         found = {"sha256": file.sha256, "variable": file.variable, "axes": file.axes}
         values |= {f"channel.{name}": value for name, value in found.items()}
-    return {"sweep": dict(grid.swept), **values}
+    return {"sweep": dict(grid.swept), **values, "source_sha256": source_digest()}
+
+
+@cache
+def source_digest() -> str:
+    """Of the model's and the solvers' code, which a researcher may edit between two runs."""
+    files = sorted(Path(mec_core.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 def as_experiment(study: Study) -> str:

@@ -11,7 +11,15 @@ from pipeline.errors import UserError, suggestion
 from pipeline.figures import RECIPES
 from pipeline.grid import Grid, axis
 from pipeline.keys import CHANNEL_FILE_FIELDS, KEYS, MODEL_KEYS, Run, field_of, key_of
-from pipeline.values import Typed, known_key, read_value, split, unit_note, unquoted
+from pipeline.values import (
+    Typed,
+    known_key,
+    mixed_units_note,
+    read_value,
+    split,
+    unit_note,
+    unquoted,
+)
 
 
 @dataclass(frozen=True)
@@ -105,11 +113,11 @@ def read_study(arguments: list[str]) -> Study:
             shown = ",".join(map(spell, typed))
             raise UserError(f"{key}={shown}: only the model's keys can be swept. Give one value.")
         values = [read_value(key, one) for one in typed]
-        notes += [note for note in [unit_note(key, typed[0])] if note and not is_sweep]
+        doubts = [unit_note(key, one) for one in typed]  # a wide sweep may have unusual ends
+        note = mixed_units_note(key, typed) or (all(doubts) and doubts[0])
+        notes += [note] if note else []
         if is_sweep:
             swept[key] = axis(values)
-            doubts = [unit_note(key, one) for one in typed]
-            notes += [str(doubts[0])] if all(doubts) else []
         elif key in MODEL_KEYS:
             fixed[key] = values[0]
         else:

@@ -20,6 +20,8 @@ _NUMBER = re.compile(
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
+_ABOUT_SWEEPS = "A sweep is -m KEY=A,B, or in a file `KEY: A,B` under hydra.sweeper.params."
+_ABOUT_COMMAS = f" Write decimals with a point, and no separators. {_ABOUT_SWEEPS}"
 _UNSET = ("null", "none", "auto", "~")
 
 
@@ -44,7 +46,7 @@ def unquoted(text: str) -> str:
 def _number(parameter: Parameter, text: str) -> float | int:
     match = _NUMBER.fullmatch(text)
     if not match:
-        commas = " Write decimals with a point, and no separators." if "," in text else ""
+        commas = _ABOUT_COMMAS if "," in text else ""
         raise ValueError(f"must be {parameter.allowed}.{commas}")
     if match[2]:
         number = units.convert(float(match[1]), match[2], parameter.unit)
@@ -79,7 +81,7 @@ def read_value(key: str, typed: Typed) -> Any:
     parameter, shown = KEYS[key], spell(typed)
     try:
         if isinstance(typed, list) and not parameter.listed:
-            raise ValueError("takes one value, not a list. A sweep is -m KEY=A,B with no brackets.")
+            raise ValueError(f"takes one value, not a list. {_ABOUT_SWEEPS}")
         value = tuple(_one(key, t) for t in typed) if isinstance(typed, list) else _one(key, typed)
         if not parameter.accepts(value):
             hint = suggestion(shown, parameter.choices)
@@ -102,6 +104,21 @@ def unit_note(key: str, typed: Typed) -> str | None:
                     f"{parameter.unit}. If you meant another, type it after the number."
                 )
     return None
+
+
+def mixed_units_note(key: str, typed: list[Typed]) -> str | None:
+    """A reminder that in `1,10,40W` the unit belongs to the last number alone."""
+    texts = [text for one in typed for text in (one if isinstance(one, list) else [one])]
+    suffixes = {match[2] for text in texts if (match := _NUMBER.fullmatch(_plain(text)))}
+    unit = KEYS[key].unit
+    if None not in suffixes or suffixes <= {None, unit}:
+        return None
+    values = ",".join(spell(read_value(key, one)) for one in typed)
+    return (
+        f"a unit applies to its own number alone, so {key}={','.join(map(spell, typed))} means "
+        f"{values} {unit}".rstrip()
+        + ". If you meant it for all, type it after each."
+    )
 
 
 def _as_typed(element: Any) -> Typed:

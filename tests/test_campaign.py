@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from studies import Watched, assert_same_numbers, solve
 
-from pipeline import archive, folder, journal, work
+from pipeline import archive, folder, journal, plot, provenance, work
 from pipeline.campaign import checkpoints
 from pipeline.errors import UserError
 from pipeline.statistics import relative_half_width
@@ -98,6 +98,23 @@ def test_another_model_is_refused_by_its_keys(tmp_path, finished):
         "store=users there but cells here."
     ) in str(caught.value)
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_going_on_after_an_edit_of_the_model_gets_a_warning(tmp_path, monkeypatch):
+    interrupted(tmp_path)
+    solve(tmp_path, LINE, screen=(same := io.StringIO()))
+    monkeypatch.setattr(provenance, "source_digest", lambda: "edited")
+    solve(tmp_path, LINE, screen=(edited := io.StringIO()))
+    assert "has changed" in edited.getvalue() and "has changed" not in same.getvalue()
+
+
+def test_plotting_points_an_unfinished_run_onward_and_keeps_a_subset_apart(tmp_path):
+    interrupted(tmp_path)
+    with pytest.raises(UserError, match="has not finished"):
+        plot.main([str(tmp_path)])
+    solve(tmp_path, LINE).head(realization=3).to_netcdf(tmp_path / "few.nc")
+    plot.main([str(tmp_path / "few.nc")])
+    assert list(tmp_path.rglob("summary.csv")) == [tmp_path / "few/summary.csv"]
 
 
 def test_an_archive_is_never_shortened_nor_a_foreign_file_replaced(tmp_path):

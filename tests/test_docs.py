@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 from doc_tables import DOCS, refreshed
 
+from mec_core import Status
+
 ROOT = DOCS.parent
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
@@ -62,7 +64,10 @@ def test_the_tutorial(tmp_path):
         printed += done.stdout
     assert "900 of 3,600 are already solved" in printed
     assert re.search(r"(?m)^\d+ ± \d+ mJ$", printed)
-    antennas, hall, scheme = map(xr.load_dataset, sorted(tmp_path.glob("outputs/2*/results.nc")))
+    archives = sorted(tmp_path.glob("outputs/2*/results.nc"))
+    antennas, hall, scheme, offloading = map(xr.load_dataset, archives)
+    partial, everything = offloading.offloading_energy
+    assert (everything > partial).all() and (offloading.status <= Status.OVER_POWER).all()
     assert antennas.title.startswith("How many") and hall.N == 32
     optimal, strongest = scheme.received_total
     assert (strongest > 0).all() and (strongest <= optimal * (1 + 1e-6)).all()

@@ -72,6 +72,12 @@ def test_a_bare_number_in_another_unit_gets_a_note():
     assert read_study(["f_c=28"]).notes == ("f_c has no effect with channel=paper.",)
 
 
+def test_a_unit_after_the_last_number_alone_gets_a_note():
+    assert "P=1,10W means 1,40 dBm" in read_study(["-m", "P=1,10W"]).notes[0]
+    assert "e=[1,2J] means [1,2000] mJ" in read_study(["K=2", "e=[1,2J]"]).notes[0]
+    assert not read_study(["-m", "P=1W,10W", "T_d=20,40ms"]).notes
+
+
 def test_sweeps_are_merged_converted_and_tidied():
     grid = read_study(["T_d=0.04s,20,20ms", "-m", "w=range(0.1,0.5,0.1)"]).grid
     assert grid.swept == {"T_d": (20, 40), "w": (0.1, 0.2, 0.3, 0.4)}

@@ -6,6 +6,7 @@ import pytest
 from studies import solve
 
 from mec_core import Scenario, Status, charge, draw_network, harvester, offload
+from mec_core.offloading import reference
 from mec_core.schedule import block_modes
 
 
@@ -82,6 +83,42 @@ def test_schedules_repeat():
 def test_the_library_refuses_bad_values_by_name(values):
     with pytest.raises(ValueError, match=f"^{next(iter(values))}="):
         Scenario(**values)
+
+
+@pytest.mark.parametrize("name", ["K", "L", "N"])
+def test_a_network_of_another_shape_is_refused(name):
+    network, scenario = draw_network(Scenario(), 0), Scenario(**{name: 2})
+    with pytest.raises(ValueError, match=f"{name}=2: the network has"):
+        offload(scenario, network)
+    with pytest.raises(ValueError, match=f"{name}=2: the network has"):
+        charge(scenario, network, np.full(4, 0.01))
+
+
+def test_the_command_lines_units_in_the_library_are_pointed_out():
+    with pytest.warns(UserWarning, match="T_d=20 is in seconds"):
+        draw_network(Scenario(T_d=20), 0)
+    with pytest.raises(ValueError, match=r"noise_ul=-127: .* SI units"):
+        Scenario(noise_ul=-127)
+
+
+@pytest.mark.parametrize("T_d", [0.02, 0.04])
+def test_a_researchers_constraint_is_kept_or_the_cell_is_infeasible(monkeypatch, T_d):
+    scenario = Scenario(T_d=T_d, solver="cvxpy")
+    network = draw_network(scenario, 0, 3)
+    free = offload(scenario, network)
+
+    def constrained(constraints):
+        monkeypatch.setattr(reference, "extra_constraints", constraints)
+        return offload(scenario, network)
+
+    kept = constrained(lambda x, t_u, t_d, task: [x >= 0.7 * task, t_d <= 0.25])
+    assert (kept.gap < 1e-6).all() and (kept.energy > free.energy).all()
+    assert (kept.s >= 49e3 * (1 - 1e-9)).all() and (T_d / 4 * (1 + 1e-9) >= kept.T_3).all()
+    idle = constrained(lambda x, t_u, t_d, task: [x <= 2 * task])
+    np.testing.assert_allclose(idle.energy, free.energy, rtol=1e-6)
+    np.testing.assert_allclose(idle.T_c, free.T_c, atol=1e-3 * T_d)
+    impossible = constrained(lambda x, t_u, t_d, task: [x >= 2 * task])
+    assert (impossible.status == Status.INFEASIBLE).all() and np.isnan(impossible.s).all()
 
 
 def test_the_library_stands_alone():

@@ -52,7 +52,8 @@ def evaluate(problem: ChargingProblem, covariance: Covariance, steps: int) -> Ch
 
 def _distance(value: Array, bound: Array) -> Array:
     # A value above its bound is as wrong as one below it, so it must not read as zero.
-    return np.abs(bound - value) / np.where(bound > 0, bound, np.inf)
+    with np.errstate(invalid="ignore"):  # without a finite bound there is no gap
+        return np.abs(bound - value) / np.where(bound > 0, bound, np.inf)
 
 
 @kernel_in_place

@@ -24,6 +24,16 @@ TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 STEP_FRACTIONS = 0.99, 0.9, 0.8, 0.6  # one for each attempt: shorter steps stall less often
 
 
+def extra_constraints(
+    x: cp.Expression, t_u: cp.Expression, t_d: cp.Expression, task: Array
+) -> list:
+    """Constraints to try on offloading=partial, such as `[x >= task / 2, t_d <= 0.25]`.
+
+    Each argument has an entry for each user with a task. `x` is the offloaded part of `task`.
+    """
+    return []
+
+
 def _minimise(objective: cp.Expression, constraints: list, step: float) -> tuple[float, int]:
     """Set the variables. Return the dual bound, infinite if infeasible, and the iterations."""
     program = cp.Problem(cp.Minimize(objective), constraints)
@@ -69,7 +79,10 @@ def _power_control(
     near: OffloadingSolution,
     step: float,
 ) -> tuple:
-    """The problem for the users `who`, scaled at the solution `near`: s, t_u, bound, iterations."""
+    """The problem for the users `who`, scaled at the solution `near`.
+
+    Returns s, t_u, t_d, the bound and the iterations.
+    """
     k, bits = cell.constants, deadline * cell.f_u / cell.c
     a, b, u = (values[0, who] for values in cell.arrays[:3])
     task = u / bits
@@ -81,6 +94,8 @@ def _power_control(
     E_u = deadline * a @ up + k.local_energy * (np.sum(cell.u) - bits * cp.sum(x))
     E_m = deadline * b @ down + k.server_energy * bits * cp.sum(x)
     constraints = [up_cone, down_cone, *_timing(cell, deadline, x, t_u, t_d, task)]
+    if not whole:
+        constraints += extra_constraints(x, t_u, t_d, task)
     if k.enforce_limits:
         constraints += [
             nats / k.nu <= cp.multiply(np.log1p(k.p_max / a), t_u),
@@ -88,10 +103,11 @@ def _power_control(
         ]
     unit = near.energy[0] or 1.0
     bound, iterations = _minimise(((1 - k.w) * E_u + k.w * E_m) / unit, constraints, step)
-    s, t = np.zeros_like(cell.a), np.zeros_like(cell.a)
+    s, up_time, down_time = np.zeros((3, *cell.a.shape))
     if math.isfinite(bound):
-        s[0, who], t[0, who] = u if whole else bits * x.value, deadline * t_u.value
-    return s, t, bound * unit, iterations
+        s[0, who] = u if whole else bits * x.value
+        up_time[0, who], down_time[0, who] = deadline * t_u.value, deadline * t_d.value
+    return s, up_time, down_time, bound * unit, iterations
 
 
 def _complete(cell: OffloadingProblem, found: Allocation, s: Array, t_u: Array) -> Allocation:
@@ -116,6 +132,27 @@ def _repair(
     return fixed, solution
 
 
+def _as_solved(
+    cell: OffloadingProblem, found: Allocation, who: Array, near: OffloadingSolution
+) -> tuple:
+    """The solver's own point, since new constraints void what `_solve_cell` knows of optima."""
+    for step in STEP_FRACTIONS:
+        s, t_u, t_d, bound, iterations = _power_control(
+            cell, found.deadline[0], who, False, near, step
+        )
+        found.iterations[:] += iterations
+        if bound == math.inf:
+            return bound, replace(found, deadline=np.array([math.nan]))
+        sends = (s > LEFTOVER * cell.u) * (1.0 if math.isfinite(bound) else math.nan)
+        s, t_u, t_d = np.minimum(s, cell.u) * sends, t_u * sends, t_d * sends
+        answer = replace(found, s=s, t_u=t_u, t_d=t_d, bound=np.array([bound]))
+        solution = evaluate(cell, answer)
+        if solution.gap[0] < CERTIFIED_GAP:
+            break
+        near = solution if np.isfinite(solution.energy[0]) else near
+    return solution.energy[0], answer
+
+
 def _solve_cell(cell: OffloadingProblem, found: Allocation, who: Array, whole: bool) -> tuple:
     """The best of a few attempts, each scaled at the last: its energy and its allocation."""
     k, deadline = cell.constants, found.deadline[0]
@@ -136,8 +173,11 @@ def _solve_cell(cell: OffloadingProblem, found: Allocation, who: Array, whole: b
         # Only a choice of whole tasks can be impossible; with no window, nobody else offloads.
         nobody = _solve_cell(cell, found, who & False, whole)
         return (math.inf, replace(found, bound=np.array([math.inf]))) if whole else nobody
+    anything = cp.Variable(who.sum())
+    if not whole and extra_constraints(anything, anything, anything, u[who]):
+        return _as_solved(cell, found, who, near)
     for step in STEP_FRACTIONS:
-        s, t_u, bound, iterations = _power_control(cell, deadline, who, whole, near, step)
+        s, t_u, _, bound, iterations = _power_control(cell, deadline, who, whole, near, step)
         found.iterations[:] += iterations
         if math.isfinite(bound):
             answer = replace(found, bound=np.array([bound]))
