@@ -100,10 +100,8 @@ class Campaign:
         run, todo = self.study.run, self._todo(count)
         if todo:
             self._check_room(count, todo)
-            configuration, total = (
-                provenance.configuration(self.study),
-                len(self.job.points) * count,
-            )
+            configuration = provenance.configuration(self.study)
+            total = len(self.job.points) * count
             results: Any = executor.run(self.job, todo)
             with progress(self.console, total - self._size(todo), total) as add, closing(results):
                 for unit, buffers in results:

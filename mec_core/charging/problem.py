@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mec_core.arrays import Array, require, rows
+from mec_core.arrays import Array, require, rows, sum_of_rows
 from mec_core.status import describe
 
 
@@ -72,11 +72,6 @@ class Options(NamedTuple):
     printed_signs: bool = False
 
 
-def total(received: Array) -> Array:
-    """The paper's objective, for each cell."""
-    return np.einsum("ck->c", received)
-
-
 def least_share(e: Array, counted: Array) -> Callable[[Array], Array]:
     """The objective of max_min: the least share of its request that a `counted` user receives."""
     return lambda received: np.divide(received, e, out=np.ones_like(e), where=counted).min(axis=1)
@@ -95,7 +90,7 @@ class Covariance:
     bound: Array | None = None  # no feasible W has a higher objective
     iterations: Array | int = 0
     trace: Array | None = None  # (cells, steps) objective after each iteration
-    objective: Callable[[Array], Array] = total  # of the energies received
+    objective: Callable[[Array], Array] = sum_of_rows  # of the energies received
     exact: bool = True  # whether a gap above the tolerance is a failure
 
 
