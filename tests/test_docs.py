@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from api_page import PUBLIC
+from doc_pages import code_blocks, follow, saved_file
 from doc_tables import DOCS, refreshed
 from installed import unpacked_wheel
 
@@ -19,11 +20,6 @@ from pipeline.execution.serial import SerialExecutor
 
 ROOT = DOCS.parent
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-
-
-def code_blocks(page):
-    """Each block's language and code, with the line of text that leads to it."""
-    return re.findall(r"([^\n]*)\n\n```(\w+)\n((?s:.*?))```", page.read_text())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -47,17 +43,12 @@ def test_the_readmes_library_example(capsys):
     assert len(capsys.readouterr().out.splitlines()) == 3
 
 
-def follow(page, folder, **variables):
-    """Save the page's files and run its programs. Returns what they print."""
+def follow_in_a_shell(page, folder, **variables):
+    """Save the page's files and run each program in a new process. Returns what they print."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     printed = ""
-    for lead, language, code in code_blocks(DOCS / page):
-        if named := re.search(r"(as|in) `(\S+\.(?:py|yaml))`:$", lead):
-            file = folder / named[2]
-            file.parent.mkdir(parents=True, exist_ok=True)
-            if named[1] == "in":
-                code = file.read_text().replace("\n}\n", f"\n{code}}}\n", 1)
-            file.write_text(code)
+    for lead, language, code in code_blocks(page):
+        if saved_file(lead, code, folder):
             continue
         done = subprocess.run(
             [sys.executable if language == "python" else "sh", "-c", code],
@@ -84,7 +75,7 @@ def test_the_docstrings_examples(tmp_path, monkeypatch):
 
 
 def test_own_schemes_from_a_wheel_on_ray(tmp_path):
-    printed = follow("schemes.md", tmp_path, PYTHONPATH=str(unpacked_wheel(tmp_path)))
+    printed = follow_in_a_shell("schemes.md", tmp_path, PYTHONPATH=str(unpacked_wheel(tmp_path)))
     share, beams, learned = (
         xr.load_dataset(tmp_path / f"outputs/{name}/results.nc")
         for name in ("share", "beams", "learned")
@@ -101,7 +92,7 @@ def test_own_schemes_from_a_wheel_on_ray(tmp_path):
 
 
 def test_the_tutorial(tmp_path):
-    printed = follow("tutorial.md", tmp_path, PYTHONPATH=str(ROOT))
+    printed = follow("tutorial.md", tmp_path).printed
     assert "900 of 3,600 are already solved" in printed
     assert re.search(r"(?m)^\d+ ± \d+ mJ$", printed)
     assert list(tmp_path.glob("outputs/schemes/figures/received_total*.csv"))
@@ -120,7 +111,7 @@ def test_the_tutorial(tmp_path):
 def test_adding_schemes_to_the_package(tmp_path):
     for folder in "mec_core", "pipeline", "conf":
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    follow("adding.md", tmp_path)
+    follow_in_a_shell("adding.md", tmp_path)
     scheme, offloading = map(xr.load_dataset, sorted(tmp_path.glob("outputs/2*/results.nc")))
     partial, everything = offloading.offloading_energy
     assert (everything > partial).all() and (offloading.status <= Status.OVER_POWER).all()
