@@ -14,7 +14,7 @@ from mec_core.charging import ChargingProblem, ChargingSolution, score_charging,
 from mec_core.devices import draw_tasks
 from mec_core.joint import JointProblem, JointSolution, score_joint, solve_joint
 from mec_core.moved import MOVED, RENAMED, OldPaths
-from mec_core.network import Network, draw_network, measured_network
+from mec_core.network import Geometry, Network, draw_network, measured_network
 from mec_core.offloading import (
     OffloadingProblem,
     OffloadingSolution,
@@ -33,6 +33,7 @@ __all__ = [
     "ChargingProblem",
     "ChargingSolution",
     "Decision",
+    "Geometry",
     "JointProblem",
     "JointSolution",
     "Network",

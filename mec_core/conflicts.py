@@ -10,7 +10,7 @@ from mec_core import offloading as offloading_schemes
 from mec_core import site
 from mec_core.grid import grid_shape, reuse_factors
 from mec_core.joint import refusal as joint_refusal
-from mec_core.path_loss import MODELS
+from mec_core.path_loss import MODELS, built_in_model
 from mec_core.schedule import block_modes
 from mec_core.solvers.adapter import name_of
 
@@ -29,8 +29,9 @@ _TABLES = "ap_positions", "user_positions", "harvester_table"
 def _setting(scenario: Scenario, name: str) -> str:
     """Format a field for a message, such as "T_d=20 ms"."""
     parameter = scenario.__dataclass_fields__[name].metadata["parameter"]
-    value = parameter.spell(parameter.from_si(getattr(scenario, name)))
-    return f"{name}={value} {parameter.unit}".rstrip()
+    if callable(value := getattr(scenario, name)):
+        return f"{name}={name_of(value)}"
+    return f"{name}={parameter.spell(parameter.from_si(value))} {parameter.unit}".rstrip()
 
 
 def find_conflict(scenario: Scenario) -> str | None:
@@ -61,7 +62,8 @@ def find_conflict(scenario: Scenario) -> str | None:
             + f"in each of pilot_reuse={scenario.pilot_reuse} groups " * reused
             + f"fill the whole block. Raise T_d or B, or lower K{' or pilot_reuse' * reused}."
         )
-    if scenario.channel in MODELS and scenario.line_of_sight not in MODELS[scenario.channel]:
+    has_model = not callable(scenario.channel) and scenario.channel in MODELS
+    if has_model and not built_in_model(scenario):
         return (
             f"line_of_sight=false: channel={scenario.channel} has no such model. "
             "Use channel=indoor_office, or line_of_sight=true."

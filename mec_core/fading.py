@@ -28,6 +28,12 @@ def complex_normal(rng: Generator, shape: tuple[int, ...]) -> Array:
     return parts.view(complex)[..., 0]
 
 
+def mean_power(channels: Array) -> Array:
+    """Return the mean of |channels|^2 over the last axis, without a large temporary array."""
+    squares = (np.einsum("...n,...n->...", x, x) for x in (channels.real, channels.imag))
+    return np.add(*squares) / channels.shape[-1]
+
+
 def triangular_rows(
     rng: Generator, cells: tuple[int, ...], rows: range, width: int, antennas: int
 ) -> Array:

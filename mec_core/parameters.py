@@ -17,6 +17,9 @@ Rows = tuple[tuple[float, ...], ...]
 SI_SCALE = {"us": 1e-6, "ms": 1e-3, "kbit": 1e3, "mJ": 1e-3, "mW": 1e-3, "MHz": 1e6, "GHz": 1e9}
 """The SI value of each unit. dBm is converted to W separately. Other units, such as dB, stay."""
 
+FUNCTION = "FUNCTION"
+"""Among the values in `Parameter.needs`, this stands for any custom function."""
+
 
 def tidy(number: float) -> float:
     """Round to 12 significant digits, so that 0.1 + 0.2 becomes 0.3."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Site(Protocol):
     """The fields of a `Scenario` that path loss depends on."""
 
     @property
-    def channel(self) -> str: ...
+    def channel(self) -> str | Callable[..., Any]: ...
     @property
     def line_of_sight(self) -> bool: ...
     @property
@@ -77,6 +77,13 @@ MODELS = {
 }
 
 
+def built_in_model(scenario: Site) -> PathLoss | None:
+    """Return the scenario's entry of MODELS, or None if a file or a function gives its channels."""
+    if callable(scenario.channel):
+        return None
+    return MODELS.get(scenario.channel, {}).get(scenario.line_of_sight)
+
+
 def squared_distance(
     scenario: Site, squared_ground_distance: Array, rise: Array | float | None = None
 ) -> Array:
@@ -86,12 +93,12 @@ def squared_distance(
     scenario.
     """
     if rise is None:
-        planar = MODELS[scenario.channel][scenario.line_of_sight].planar
-        rise = 0.0 if planar else scenario.ap_height - scenario.user_height
+        model = built_in_model(scenario)
+        rise = 0.0 if model and model.planar else scenario.ap_height - scenario.user_height
     return np.maximum(squared_ground_distance + rise**2, LEAST_DISTANCE**2)
 
 
 def path_loss(scenario: Site, squared_ground_distance: Array, rise: Array | None = None) -> Array:
     """Return the loss in dB, without shadowing. The arguments are those of `squared_distance`."""
     log_d = 0.5 * np.log10(squared_distance(scenario, squared_ground_distance, rise))
-    return MODELS[scenario.channel][scenario.line_of_sight].loss(log_d, scenario)
+    return MODELS[str(scenario.channel)][scenario.line_of_sight].loss(log_d, scenario)

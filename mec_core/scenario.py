@@ -12,8 +12,8 @@ from mec_core import offloading as offloading_schemes
 from mec_core.conflicts import find_conflict
 from mec_core.joint import OBJECTIVES
 from mec_core.offloading.device import is_paper_device
-from mec_core.parameters import Parameter, as_rows, choose, declare, table
-from mec_core.path_loss import MODELS
+from mec_core.parameters import FUNCTION, Parameter, as_rows, choose, declare, table
+from mec_core.path_loss import MODELS, built_in_model
 from mec_core.schedule import block_modes
 from mec_core.solvers.adapter import ChosenScheme
 from mec_core.solvers.schemes import SOLVERS
@@ -25,7 +25,8 @@ PAPER_NOISE = {"noise_ul": -127.0, "noise_dl": -122.0}  # dBm
 _automatic = partial(declare, None, unset="auto")
 _network = partial(declare, stage="network")
 _count = partial(_network, kind=int)
-_physical = partial(_network, needs=("channel", *(name for name in MODELS if name != "paper")))
+_PHYSICAL = "channel", *(name for name in MODELS if name != "paper")
+_physical = partial(_network, needs=(*_PHYSICAL, FUNCTION))
 _charging = partial(declare, stage="charging")
 _logistic = partial(_charging, needs=("harvester", "logistic"))
 _circuit = partial(declare, 0.0, "mW", low=0, high=1e6, listed=True)
@@ -44,8 +45,9 @@ class Scenario:
 
     The fields are the model's keys, which `python -m pipeline --help` lists. `u`, `e`, `c`, `f_u`,
     `f_min`, `kappa_u`, `p_send`, `p_receive`, `p_idle`, `amplifier`, `xi` and `priority` take one
-    value for all users, or a tuple of K values. `offloading`, `charging` and `policy` take a
-    built-in name or a custom function, and `constraints` takes a function. `offload` and
+    value for all users, or a tuple of K values. `offloading`, `charging`, `policy`, `channel` and
+    `harvester` take a built-in name or a custom function, and `constraints` takes a function. That
+    of `channel` takes a `Geometry`, and that of `harvester` an array of powers. `offload` and
     `charge` solve one block for given tasks: `arrival` and `u_spread` take effect in `draw_tasks`,
     `battery` in `offload_on_battery`, and `queue` and `policy` in a `Simulation`. `offload` and
     `charge` are the two stages of objective="sequential", and `offload_and_charge` takes their
@@ -98,7 +100,9 @@ class Scenario:
     T_c_min: float = declare(0.0, "ms", "reserved charging time", 0, 1e5, usual=(0.05, 1e5))
     energy_slack: float = declare(0.0, "", "extra energy spent on a longer charging time", 0, 1e3)
     csi: str = choose(("perfect", "estimated"), "channel knowledge", stage="network")
-    harvester: str = choose(("linear", "logistic", "table"), "harvester model", stage="charging")
+    harvester: str | Callable[..., Any] = choose(  # noqa: RUF009  It is a field.
+        ("linear", "logistic", "table"), "harvester model", stage="charging", function=True
+    )
     sensitivity: float | None = _charging(None, "dBm", "least input power of a harvester", -100, 60)
     request_margin: float = _charging(0.0, "", "share by which an AP aims above requests", 0, 1e3)
     printed_signs: bool = _charging(
@@ -128,9 +132,11 @@ class Scenario:
 
     layout: str = choose(("random", "fixed", "file"), "layout of users", stage="network")
     side: float = _network(
-        20.0, "m", "side of the square area", 0.1, 1e4, needs=("channel", *MODELS)
+        20.0, "m", "side of the square area", 0.1, 1e4, needs=("channel", *MODELS, FUNCTION)
     )
-    channel: str = choose((*MODELS, "file"), "channel model", stage="network")
+    channel: str | Callable[..., Any] = choose(  # noqa: RUF009  It is a field.
+        (*MODELS, "file"), "channel model", stage="network", function=True
+    )
     path_loss_exponent: float = _network(
         2.2, "", "path-loss exponent", 0, 8, needs=("channel", "paper")
     )
@@ -139,13 +145,13 @@ class Scenario:
     )
     rician_factor: float | None = _network(None, "dB", "Rician factor", -60, 60)
     angular_spread: float | None = _network(None, "deg", "angular spread of scattering", 0.1, 90)
-    line_of_sight: bool = _physical(True, "", "line of sight", kind=bool)
+    line_of_sight: bool = _network(True, "", "line of sight", kind=bool, needs=_PHYSICAL)
     f_c: float = _physical(3.5, "GHz", "carrier frequency", 0.1, 300)
     ap_height: float = _physical(3.0, "m", "height of an AP", 0, 1e3)
     user_height: float = _physical(1.0, "m", "height of a user", 0, 1e3)
     gain_db: float = _network(0.0, "dB", "gain added to every channel", -300, 300)
     noise_figure: float = declare(
-        7.0, "dB", "noise figure", 0, 60, needs=(*_physical.keywords["needs"], "file")
+        7.0, "dB", "noise figure", 0, 60, needs=(*_PHYSICAL, "file", FUNCTION)
     )
     noise_ul: float | None = _automatic("dBm", "noise at an AP", -200, 30)
     noise_dl: float | None = _automatic("dBm", "noise at a user", -200, 30)
@@ -282,8 +288,8 @@ class Scenario:
         if value is not None or PARAMETERS[name].unset != "auto":
             return value
         if name == "shadowing":
-            model = MODELS.get(self.channel)
-            return model[self.line_of_sight].shadowing if model else 0.0
+            model = built_in_model(self)
+            return model.shadowing if model else 0.0
         if self.channel == "paper":
             return PARAMETERS[name].to_si(PAPER_NOISE[name])
         return THERMAL_NOISE * self.B * 10 ** (self.noise_figure / 10)

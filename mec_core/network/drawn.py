@@ -2,16 +2,21 @@
 
 import math
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from mec_core import fading, site
-from mec_core.arrays import Array
+from mec_core.arrays import Array, take
 from mec_core.grid import grid_shape
+from mec_core.network.custom import gains_and_channels, geometry_of
 from mec_core.path_loss import MODELS, path_loss, squared_distance
 from mec_core.scenario import Scenario
+from mec_core.solvers.adapter import name_of
 
 # A deadline of this many seconds or more draws a warning, as it was probably meant in milliseconds.
 LIKELY_MILLISECONDS = 5.0
@@ -30,7 +35,7 @@ class Network:
     - `h`, (..., L, K, M): the complex channels from each user's own AP.
     - `z`, like `h`: the unit-variance noise from which estimation errors are made. It is None if
       the APs know their channels perfectly.
-    - `antennas`: the number N of antennas. None means that it is M.
+    - `antennas`: the number N of antennas. None means that the channels were given at the antennas.
 
     >>> import mec_core
     >>> mec_core.draw_network(mec_core.Scenario(K=3), 0).gain.shape
@@ -86,17 +91,22 @@ def cell_grid(scenario: Scenario) -> tuple[Array, Array]:
     return (np.stack([column, row], axis=-1) + 0.5) * size, size
 
 
+def _ap_positions(scenario: Scenario) -> Array:
+    """Return the APs' positions (L, 2) in m, or (L, 3) on a site with heights."""
+    return np.array(scenario.ap_positions) if scenario.layout == "file" else cell_grid(scenario)[0]
+
+
 def _offsets_from_aps(scenario: Scenario, user_xy: Array) -> tuple[Array, Array, Array | None]:
     """Return the users' x, y and z relative to each AP, as (..., AP, cell, user), in m.
 
     z is None unless the site gives heights.
     """
-    aps = np.array(scenario.ap_positions) if scenario.layout == "file" else cell_grid(scenario)[0]
+    aps = _ap_positions(scenario)
     dx, dy, *dz = (user_xy[..., None, :, :, i] - ap[:, None, None] for i, ap in enumerate(aps.T))
     return dx, dy, dz[0] if dz else None
 
 
-def _place_users(scenario: Scenario, rng: Generator, shape: tuple[int, ...]) -> Array:
+def place_users(scenario: Scenario, rng: Generator, shape: tuple[int, ...]) -> Array:
     """Draw positions (*shape, L, K, 2 or 3): from a site's list, or uniformly in each cell."""
     aps, users, cell_shape = scenario.ap_positions, scenario.user_positions, (*shape, scenario.K)
     if users:
@@ -115,10 +125,12 @@ def drop_users(scenario: Scenario, rng: Generator, shape: tuple[int, ...]) -> tu
 
     Returns `user_xy` (*shape, L, K, 2) and `gain` (*shape, L, L, K), as in `Network`.
     """
+    if callable(scenario.channel):
+        raise ValueError("channel: a function's gains depend on the block. Use draw_network.")
     if scenario.channel not in MODELS:
         raise ValueError(f"channel={scenario.channel}: give the channels to measured_network.")
     L, K = scenario.L, scenario.K
-    user_xy = _place_users(scenario, rng, shape)
+    user_xy = place_users(scenario, rng, shape)
     dx, dy, dz = _offsets_from_aps(scenario, user_xy)
     shadowing = scenario.resolved("shadowing") * rng.standard_normal((*shape, L, L, K))
     gain_db = scenario.gain_db + shadowing - path_loss(scenario, dx**2 + dy**2, dz)
@@ -170,6 +182,74 @@ def fade(scenario: Scenario, rng: Generator, user_xy: Array, gain: Array) -> Net
     return Network(user_xy, gain, amplitude[..., None] * h, z, N)
 
 
+def network_of(scenario: Scenario, rng: Generator, h: Array, gain: Array | None = None) -> Network:
+    """Build a network from each user's channel `h` (..., L, K, N) to its own AP.
+
+    Several cells also need the mean gains (..., L, L, K). For one cell they default to the
+    channels' mean power. The scenario's `gain_db` is applied to both, and `rng` draws the
+    estimation noise.
+    """
+    h = h * 10 ** (scenario.gain_db / 20)
+    if gain is None:
+        gain = np.mean(h.real**2 + h.imag**2, axis=-1)[..., None, :, :]
+    else:
+        gain = gain * 10 ** (scenario.gain_db / 10)
+    z = fading.complex_normal(rng, h.shape) if scenario.csi == "estimated" else None
+    return Network(np.full((*h.shape[:-1], 2), np.nan), gain, h, z)
+
+
+def custom_network(
+    scenario: Scenario,
+    user_xy: Array,
+    block: int,
+    generators: Iterable[tuple[Generator, Generator]],
+    add_fading: Callable[[Array], Network],
+) -> Network:
+    """Build one block's networks by calling the function in `scenario.channel` for each of them.
+
+    `user_xy` is (realizations, L, K, 2 or 3). `generators` has each realization's `rng` and
+    `static_rng`, as in `Geometry`. If the function gives mean gains, `add_fading` turns them,
+    (realizations, L, L, K), into the networks.
+    """
+    function, aps, gains, networks = scenario.channel, _ap_positions(scenario), [], []
+    assert callable(function)
+    for users, (rng, static_rng) in zip(user_xy, generators, strict=True):
+        geometry = geometry_of(scenario, aps, users, block, rng, static_rng)
+        gain, h = gains_and_channels(scenario, function, geometry)
+        if h is None:
+            gains.append(gain)
+        else:
+            networks.append(network_of(scenario, rng, h[None], gain[None]))
+    if gains and networks:
+        raise ValueError(
+            f"channel={name_of(function)}: it returned mean gains for some realizations and "
+            "complex channels for others. Return the same kind for all."
+        )
+    if networks:
+        return replace(joined(networks), user_xy=user_xy)
+    return add_fading(np.array(gains) * 10 ** (scenario.gain_db / 10))
+
+
+def joined(networks: list[Network]) -> Network:
+    """Join networks along their first axis."""
+    first, *others = networks
+    if not others:
+        return first
+    names = [name for name, value in vars(first).items() if isinstance(value, np.ndarray)]
+    joined: Any = {name: np.concatenate([getattr(n, name) for n in networks]) for name in names}
+    return replace(first, **joined)
+
+
+def _draw_custom(scenario: Scenario, rng: Generator, count: int) -> Network:
+    """Draw the first block of `count` realizations of a custom channel model."""
+    drops = 1 if scenario.layout == "fixed" else count
+    user_xy = place_users(scenario, rng, (drops,))
+    user_xy = np.broadcast_to(user_xy, (count, *user_xy.shape[1:]))
+    static_seeds = np.broadcast_to(rng.integers(2**63, size=drops), count)
+    generators = ((rng, np.random.default_rng(seed)) for seed in static_seeds)
+    return custom_network(scenario, user_xy, 0, generators, partial(fade, scenario, rng, user_xy))
+
+
 def draw_network(
     scenario: Scenario, rng: Generator | int, realizations: int | None = None
 ) -> Network:
@@ -186,10 +266,14 @@ def draw_network(
         warnings.warn(message, stacklevel=2)
     rng = np.random.default_rng(rng)
     shape = () if realizations is None else (realizations,)
-    drop = drop_users(scenario, rng, () if scenario.layout == "fixed" else shape)
-    user_xy, gain = (np.broadcast_to(part, shape + part.shape[-3:]) for part in drop)
-    network = fade(scenario, rng, user_xy, gain)
-    if scenario.directional:
+    if callable(scenario.channel):
+        network = _draw_custom(scenario, rng, realizations or 1)
+        network = take(network, 0 if realizations is None else slice(realizations))
+    else:
+        drop = drop_users(scenario, rng, () if scenario.layout == "fixed" else shape)
+        user_xy, gain = (np.broadcast_to(part, shape + part.shape[-3:]) for part in drop)
+        network = fade(scenario, rng, user_xy, gain)
+    if scenario.directional or network.antennas is None:
         return network
     basis = fading.random_basis(rng, network.h.shape[:-2], network.h.shape[-1], scenario.N)
     return replace(network, h=network.h @ basis, z=None if network.z is None else network.z @ basis)

@@ -3,16 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from mec_core import fading
 from mec_core.arrays import Array
-from mec_core.network.drawn import Network
+from mec_core.fading import mean_power
+from mec_core.network.drawn import Network, network_of
 from mec_core.scenario import Scenario
-
-
-def mean_power(channels: Array) -> Array:
-    """Return the mean of |channels|^2 over the last axis, without a large temporary array."""
-    squares = (np.einsum("...n,...n->...", x, x) for x in (channels.real, channels.imag))
-    return np.add(*squares) / channels.shape[-1]
 
 
 def strongest_aps(gain: Array) -> Array:
@@ -45,22 +39,6 @@ def choose_users(scenario: Scenario, rng: Generator, cell: Array) -> Array:
     sort_key = np.where(cell >= 0, cell + rng.random(cell.shape), np.inf)
     positions = (np.cumsum(sizes, axis=-1) - sizes)[..., None] + np.arange(scenario.K)
     return np.sort(np.take_along_axis(np.argsort(sort_key)[..., None, :], positions, axis=-1))
-
-
-def network_of(scenario: Scenario, rng: Generator, h: Array, gain: Array | None = None) -> Network:
-    """Build a network from each user's channel `h` (..., L, K, N) to its own AP.
-
-    Several cells also need the mean gains (..., L, L, K). For one cell they default to the
-    channels' mean power. The scenario's `gain_db` is applied to both, and `rng` draws the
-    estimation noise.
-    """
-    h = h * 10 ** (scenario.gain_db / 20)
-    if gain is None:
-        gain = np.mean(h.real**2 + h.imag**2, axis=-1)[..., None, :, :]
-    else:
-        gain = gain * 10 ** (scenario.gain_db / 10)
-    z = fading.complex_normal(rng, h.shape) if scenario.csi == "estimated" else None
-    return Network(np.full((*h.shape[:-1], 2), np.nan), gain, h, z)
 
 
 def measured_network(scenario: Scenario, rng: Generator, channels: Array) -> Network:

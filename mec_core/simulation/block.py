@@ -210,7 +210,7 @@ def _offload_once(
     if undecided is None:
         return _timed(block, offload, scenario, block.network, trace, regret, tasks)
     drawn, key = undecided.drawn, (*scenario.up_to("offloading"), trace, regret)
-    varies = scenario.random_tasks or scenario.access == "tdma"
+    varies = scenario.random_tasks or scenario.access == "tdma" or callable(scenario.channel)
     solved = drawn.solved_for_this_block if varies else drawn.solved_for_every_block
     if key not in solved:
         solved[key] = _timed(block, offload, scenario, drawn.network, trace, regret, tasks)

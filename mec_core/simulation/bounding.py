@@ -10,8 +10,9 @@ from mec_core.arrays import Array, take
 from mec_core.bound import bound_of_cells
 from mec_core.devices import tasks_from
 from mec_core.network import Network
+from mec_core.network.drawn import joined
 from mec_core.scenario import Scenario
-from mec_core.simulation.realizations import Realizations, joined
+from mec_core.simulation.realizations import Realizations
 
 MOST_ENTRIES = 2**21  # Whole runs are drawn in groups with about this many channel entries.
 
@@ -40,7 +41,8 @@ def shared_bound(scenario: Scenario, realizations: Realizations) -> Array:
 
 def _runs(scenario: Scenario, realizations: Realizations) -> Iterator[tuple[Network, Array]]:
     """Yield each realization's networks and arrivals (bit), with a first axis of blocks."""
-    width = scenario.N if scenario.directional or scenario.channel == "file" else scenario.K
+    is_given = scenario.channel == "file" or callable(scenario.channel)
+    width = scenario.N if scenario.directional or is_given else scenario.K
     entries = scenario.blocks * scenario.L * scenario.K * max(width, scenario.L)
     size, numbers = max(1, MOST_ENTRIES // entries), realizations.numbers
     for first in range(0, len(numbers), size):

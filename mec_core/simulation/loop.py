@@ -167,8 +167,8 @@ def _measurements(
         if channels is None and gains is None:
             return None
         raise ValueError(
-            f"channel={scenario.channel}: that model draws its own channels. To use measured "
-            'ones, give the scenario channel="file".'
+            f"channel={name_of(scenario.channel)}: that model draws its own channels. To use "
+            'measured ones, give the scenario channel="file".'
         )
     if isinstance(channels, MeasuredChannels) and gains is None:
         measured = channels

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mec_core.arrays import Array
-from mec_core.network.measured import cell_sizes, mean_power, strongest_aps
+from mec_core.fading import mean_power
+from mec_core.network.measured import cell_sizes, strongest_aps
 from mec_core.scenario import Scenario
 
 

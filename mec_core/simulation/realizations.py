@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from mec_core.arrays import Array
 from mec_core.network import Network
+from mec_core.network.drawn import joined
 from mec_core.offloading import OffloadingSolution
 from mec_core.simulation.streams import Draws
 
@@ -21,8 +20,8 @@ class BlockDraws:
     """The draws of the realizations `part` in the block `number`.
 
     Parallel offloading sees only the mean gains, which do not change from block to block. So with
-    equal tasks its solutions hold for every block. With random tasks, or with access=tdma, which
-    sees the fading, they hold for this block only.
+    equal tasks its solutions hold for every block. They hold for this block only with random tasks,
+    with access=tdma, which sees the fading, or with a channel function, whose gains may change.
     """
 
     draws: Draws
@@ -34,6 +33,8 @@ class BlockDraws:
 
     def at_antennas(self, vectors: Array) -> Array:
         """Convert `vectors` (realization, cell, row, M) from the network's basis to antennas."""
+        if callable(self.draws.scenario.channel) and self.network.antennas is None:
+            return vectors  # The function gave the channels themselves.
         return self.draws.at_antennas(self.part, self.number, vectors)
 
     @cached_property
@@ -72,13 +73,3 @@ class Realizations:
     def __getstate__(self) -> dict[str, Any]:
         # Generators cannot be copied or pickled, and `block` makes them again.
         return vars(self) | {"_networks": []}
-
-
-def joined(networks: list[Network]) -> Network:
-    """Join networks along their first axis."""
-    first, *others = networks
-    if not others:
-        return first
-    names = [name for name, value in vars(first).items() if isinstance(value, np.ndarray)]
-    joined: Any = {name: np.concatenate([getattr(n, name) for n in networks]) for name in names}
-    return replace(first, **joined)

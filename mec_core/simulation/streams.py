@@ -3,11 +3,12 @@
 Realizations are numbered, and drawn in batches. Each batch has separate streams and is always
 drawn whole, so a realization is the same however a run is divided among workers. The batches in
 which users are placed depend on the network's shape alone, so every kind of fading sees the same
-users.
+users. A channel function gets streams for each realization, and is called only for those in use.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator, SeedSequence, default_rng
@@ -15,7 +16,8 @@ from numpy.random import Generator, SeedSequence, default_rng
 from mec_core import fading
 from mec_core.arrays import Array, take
 from mec_core.network import Network, drop_users, fade
-from mec_core.network.measured import choose_users, network_of
+from mec_core.network.drawn import custom_network, network_of, place_users
+from mec_core.network.measured import choose_users
 from mec_core.scenario import Scenario
 from mec_core.simulation.measured_channels import MeasuredChannels
 
@@ -24,6 +26,7 @@ _LARGEST_BATCH = 512
 _NUMBERS_IN_BATCH = 2**18
 _LARGEST_WITH_SPREAD = 8  # These are slow to draw, so even a short run should have many batches.
 _DROP, _FIXED_DROP, _FADING, _BASIS, _FILE, _TASKS, _POLICY = range(7)  # The streams' names.
+_CUSTOM, _CUSTOM_STATIC = range(7, 9)  # The streams of a channel function.
 
 
 def _gains(channels: MeasuredChannels, snapshots: Array, users: Array) -> Array:
@@ -86,10 +89,26 @@ class Draws:
         if self.channels and self._fading_is_measured:
             yield take(self._measured_networks(self.channels, batch), wanted)
             return
-        user_xy, gain = self._users(batch)
+        users = self._users(batch)
         for block in range(first_block, self.scenario.blocks):
             rng = self._stream(_FADING, batch, block)
-            yield take(fade(self.scenario, rng, user_xy, gain), wanted)
+            if callable(self.scenario.channel):
+                generators = (self._custom_streams(number, block) for number in part)
+                add_fading = partial(self._fade_part, rng, users[0], wanted)
+                yield custom_network(self.scenario, users[0][wanted], block, generators, add_fading)
+            else:
+                yield take(fade(self.scenario, rng, *users), wanted)
+
+    def _custom_streams(self, realization: int, block: int) -> tuple[Generator, Generator]:
+        """Return a channel function's `rng` and `static_rng`."""
+        drop = () if self.scenario.layout == "fixed" else (realization,)
+        return self._stream(_CUSTOM, realization, block), self._stream(_CUSTOM_STATIC, *drop)
+
+    def _fade_part(self, rng: Generator, user_xy: Array, wanted: slice, gain: Array) -> Network:
+        """Draw a whole batch's fading, and return the rows `wanted`, whose gains are `gain`."""
+        of_batch = np.ones((len(user_xy), *gain.shape[1:]))
+        of_batch[wanted] = gain
+        return take(fade(self.scenario, rng, user_xy, of_batch), wanted)
 
     def task_lots(self, part: range, block: int) -> Array:
         """Return the uniform numbers (2, realization, cell, user) that decide a block's tasks.
@@ -108,20 +127,25 @@ class Draws:
         drawn = [self._stream(stream, n, block).random((count, size, *cell)) for n in batches]
         return np.concatenate(drawn, 1)[:, part.start % size :][:, : len(part)]
 
+    def _drop(self, rng: Generator, shape: tuple[int, ...]) -> tuple[Array, ...]:
+        if callable(self.scenario.channel):
+            return (place_users(self.scenario, rng, shape),)
+        return drop_users(self.scenario, rng, shape)
+
     def _users(self, batch: int) -> list[Array]:
-        """Return the positions and the mean gains of a batch's users."""
+        """Return the positions of a batch's users, and their mean gains unless a function does."""
         size = self.batch_size
         if self.channels:
             gain = _gains(self.channels, *self._choose_measured(self.channels, batch)[1:])
             unknown = np.full((size, self.scenario.L, self.scenario.K, 2), np.nan)
             return [unknown, gain * 10 ** (self.scenario.gain_db / 10)]
         if self.scenario.layout == "fixed":
-            once = drop_users(self.scenario, self._stream(_FIXED_DROP), ())
+            once = self._drop(self._stream(_FIXED_DROP), ())
             return [np.broadcast_to(x, (size, *x.shape)) for x in once]
         # A batch of fading may reach into a second batch of positions.
         number, first = divmod(batch * size, self._drop_size)
         drops = [
-            drop_users(self.scenario, self._stream(_DROP, n), (self._drop_size,))
+            self._drop(self._stream(_DROP, n), (self._drop_size,))
             for n in range(number, number + 1 + (first + size > self._drop_size))
         ]
         return [np.concatenate(x)[first : first + size] for x in zip(*drops, strict=True)]

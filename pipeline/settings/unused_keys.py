@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_core.parameters import spell
+from mec_core.parameters import FUNCTION, spell
 from mec_core.scenario import Scenario
 from mec_core.schedule import block_modes
 from pipeline.settings.grid import Grid
@@ -120,7 +120,8 @@ def _missing_choice(key: str, grid: Grid, run: Run) -> str:
         return ""
     other, *enabling = KEYS[key].needs
     values: tuple[Any, ...] = grid.values(other)
-    return "" if set(enabling) & set(values) else f"{other}={spell(values[0])}"
+    chosen = {FUNCTION if callable(value) else value for value in values}
+    return "" if chosen & set(enabling) else f"{other}={spell(values[0])}"
 
 
 def _reason_at_every_point(key: str, grid: Grid) -> str:
