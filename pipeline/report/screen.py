@@ -42,22 +42,37 @@ Shown = tuple[str, Quantity]
 
 
 @dataclass(frozen=True)
+class Table:
+    """A table as text, which both the screen and report.html show."""
+
+    title: str
+    keys: list[list[str]]  # Each column has a heading, a unit, and then its entries.
+    columns: list[list[str]]
+    shown: list[Shown]  # the quantities in `columns`
+    notes: tuple[str, ...] = ()
+
+    def print(self, console: Console) -> None:
+        say(console, self.title)
+        widths = [max(map(len, column)) for column in self.keys + self.columns]
+        for number, row in enumerate(zip(*self.keys, *self.columns, strict=True)):
+            line = "  ".join(entry.rjust(width) for entry, width in zip(row, widths, strict=True))
+            say(console, line.rstrip(), "bold" if number < 2 else None)
+        for note in self.notes:
+            say(console, note)
+
+
+@dataclass(frozen=True)
 class Rows:
     """The rows of a table, with the name and the unit of each column of keys."""
 
     headings: list[tuple[str, str]]
     rows: list[Row]
 
-    def print(self, columns: list[list[str]], console: Console) -> None:
-        """Print the keys and `columns`, each of which has a heading, a unit and the entries."""
-        keys = [
+    def key_columns(self) -> list[list[str]]:
+        return [
             [name, _unit_heading(units), *(printable(spell(row[i])) for _, row in self.rows)]
             for i, (name, units) in enumerate(self.headings)
         ]
-        widths = [max(map(len, column)) for column in keys + columns]
-        for number, row in enumerate(zip(*keys, *columns, strict=True)):
-            line = "  ".join(entry.rjust(width) for entry, width in zip(row, widths, strict=True))
-            say(console, line.rstrip(), "bold" if number < 2 else None)
 
 
 def _unit_heading(units: str) -> str:
@@ -163,13 +178,11 @@ def screen_tables(
     return dict(sorted(tables.items(), key=lambda table: table[0] != "cell"))
 
 
-def _explain_marks(tables: dict[str, list[Shown]], rows: Rows, console: Console) -> None:
-    """Explain the marks, if there are any, and give the medians of the cells' table."""
+def _explain_marks(tables: dict[str, list[Shown]], rows: Rows) -> tuple[list[str], list[Table]]:
+    """Notes on the marks, if there are any, and the medians of the cells' table if it needs any."""
     entries = [(q, row) for columns in tables.values() for _, q in columns for row in rows.rows]
-    if any(_left_out(*entry) for entry in entries):
-        say(console, _LEFT_OUT)
-    if any(quantity.estimate.only_zeros[row[0]] for quantity, row in entries):
-        say(console, _ONLY_ZEROS)
+    notes = [_LEFT_OUT] * any(_left_out(*entry) for entry in entries)
+    notes += [_ONLY_ZEROS] * any(q.estimate.only_zeros[row[0]] for q, row in entries)
     columns = [
         (heading, quantity)
         for heading, quantity in tables.get("cell", [])
@@ -178,28 +191,26 @@ def _explain_marks(tables: dict[str, list[Shown]], rows: Rows, console: Console)
     if columns:
         skewed = [row for row in rows.rows if any(_is_skewed(q, row) for _, q in columns)]
         remedy = "Raise realizations,\n  or use the median for a cell, here with its 95% interval:"
-        say(console, f"\n{_SKEWED}{remedy}")
         medians = [_medians_column(*column, skewed) for column in columns]
-        replace(rows, rows=skewed).print(medians, console)
-    elif any(_is_skewed(*entry) for entry in entries):
-        say(console, f"{_SKEWED}summary.csv has the medians.")
+        keys = replace(rows, rows=skewed).key_columns()
+        return notes, [Table(f"{_SKEWED}{remedy}", keys, medians, columns)]
+    if any(_is_skewed(*entry) for entry in entries):
+        notes.append(f"{_SKEWED}summary.csv has the medians.")
+    return notes, []
 
 
-def print_tables(
-    tables: dict[str, list[Shown]],
-    rows: Rows,
-    console: Console,
-    basis: str,
-    remark: str,
-    scope: str = "",
-) -> None:
-    """Print the tables. `scope` ends every title, `basis` the first, and `remark` follows it."""
-    for number, (member, shown) in enumerate(tables.items()):
+def as_text(
+    tables: dict[str, list[Shown]], rows: Rows, basis: str, remarks: list[str], scope: str = ""
+) -> list[Table]:
+    """Write the entries. `scope` ends every title, `basis` the first, and `remarks` follow it."""
+    marks, medians = _explain_marks(tables, rows)
+    written = []
+    for number, (member, shown) in enumerate(tables.items(), 1):
         title = printable(f"Means for {'an' if member[0] in 'aeio' else 'a'} {member}{scope}")
-        say(console, f"\n{title}" if number else f"{title}{basis}")
         columns = [_means_column(*column, rows.rows) for column in shown]
         left_out = _left_out_column(shown, rows.rows)
-        rows.print([*columns, left_out] if any(left_out[2:]) else columns, console)
-        if remark and not number:
-            say(console, remark)
-    _explain_marks(tables, rows, console)
+        columns += [left_out] * any(left_out[2:])
+        notes = (*remarks * (number == 1), *marks * (number == len(tables)))
+        title += basis * (number == 1)
+        written.append(Table(title, rows.key_columns(), columns, shown, notes))
+    return written + medians

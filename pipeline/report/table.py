@@ -17,11 +17,17 @@ from pipeline.archive.reader import Results
 from pipeline.archive.samples import Value
 from pipeline.archive.variables import VARIABLES, declaration_of
 from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, printable, summarise_run, with_units
-from pipeline.report.screen import Row, Rows, Shown, print_tables, screen_tables
+from pipeline.report.screen import Row, Rows, Shown, Table, as_text, screen_tables
 from pipeline.terminal import say
 
 SCREEN_ROWS = 24
 RUN_MEANS = "run_means.csv"  # like summary.csv, but with the means over the run
+WEIGHTED = {
+    "offloading_energy": "(1 - w) * the users' energy + w * the AP's energy for their tasks",
+    "weighted_energy": "(1 - w) * the users' energy + w * all of the AP's energy",
+    "net_energy": "(1 - w) * (the users' energy - energy_price * what they receive) + w * all of "
+    "the AP's energy",
+}
 
 
 def _all_rows(results: Results) -> Iterator[Row]:
@@ -45,15 +51,26 @@ def _key_headings(results: Results) -> list[tuple[str, str]]:
     return [(axis.name, axis.units) for axis in results.axes] + followers + mode
 
 
-def _print_means(
+def _weight_notes(results: Results, shown: list[Shown]) -> list[str]:
+    """Say which columns hold a weighted sum, and not an energy that anybody spends."""
+    weights = set(results.axis("w").values) if "w" in results else set()
+    value = f", with w={spell(weights.pop())}" if len(weights) == 1 else ""
+    return [
+        f'"{heading}" is weighted: {WEIGHTED[quantity.name]}{value}.'
+        for heading, quantity in shown
+        if quantity.name in WEIGHTED
+    ]
+
+
+def _written(
     results: Results,
     tables: dict[str, list[Shown]],
-    console: Console,
+    most_rows: int,
     basis: str,
     file: str = "summary.csv",
     remark: str = "",
-) -> None:
-    rows = list(islice(_all_rows(results), SCREEN_ROWS))
+) -> list[Table]:
+    rows = list(islice(_all_rows(results), most_rows))
     if hidden := results.status_counts.cells.size - len(rows):
         remark = f"... and {hidden:,} more rows in {file}. {remark}".rstrip(". ")
     blocks = covered_blocks(results)
@@ -61,28 +78,41 @@ def _print_means(
     shown = {quantity.name for columns in tables.values() for _, quantity in columns}
     if "bound_share" in shown and np.any(results.from_keys(float, "blocks") > 1):
         remark = f"{WHOLE_RUN_NOTE} {remark}".strip()
-    print_tables(tables, Rows(_key_headings(results), rows), console, basis, remark, scope)
+    remarks = [remark] * bool(remark) + _weight_notes(results, tables.get("cell", []))
+    return as_text(tables, Rows(_key_headings(results), rows), basis, remarks, scope)
 
 
-def print_table(results: Results, quantities: dict[str, Quantity], console: Console) -> None:
-    """Print the main means of the first SCREEN_ROWS rows. `quantities` is what `summarise` gave.
+def main_tables(
+    results: Results, quantities: dict[str, Quantity], most_rows: int = SCREEN_ROWS
+) -> list[Table]:
+    """The main means of the first `most_rows` rows. `quantities` is what `summarise` gave.
 
-    A run of several blocks gets its means over the run, and those of each block if they fit.
+    A run of several blocks gets its means over the run, and those of each block if they fit on a
+    screen.
     """
-    if results.title:
-        say(console, printable(results.title), "bold")
     basis = f", ± 95% intervals, from {results.realizations:,} realizations"
     if results.realizations == 1:
         basis = ", from 1 realization, which gives no intervals"
     has_blocks, remark = results.axes != results.keys, "summary.csv has each block."
+    tables = []
     if not has_blocks or results.status_counts.cells.size <= SCREEN_ROWS:
-        _print_means(results, screen_tables(results, quantities), console, basis)
+        tables = _written(results, screen_tables(results, quantities), most_rows, basis)
         if not has_blocks:
-            return
-        say(console, "")
+            return tables
         basis = remark = ""
     run, of_run = summarise_run(results)
-    _print_means(run, screen_tables(run, of_run, results), console, basis, RUN_MEANS, remark)
+    columns = screen_tables(run, of_run, results)
+    return tables + _written(run, columns, most_rows, basis, RUN_MEANS, remark)
+
+
+def print_table(results: Results, quantities: dict[str, Quantity], console: Console) -> None:
+    """Print the title and `main_tables`."""
+    if results.title:
+        say(console, printable(results.title), "bold")
+    for number, table in enumerate(main_tables(results, quantities)):
+        if number:
+            say(console, "")
+        table.print(console)
 
 
 def _number_columns(results: Results, quantities: dict[str, Quantity]) -> dict[str, Array]:
