@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import re
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,6 +21,13 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _description(figure: Figure) -> str:
+    """What the axes show. The PNG file holds it, and report.html gives it to screen readers."""
+    y = "; ".join(dict.fromkeys(filter(None, (panel.get_ylabel() for panel in figure.axes))))
+    x = "; ".join(dict.fromkeys(filter(None, (panel.get_xlabel() for panel in figure.axes))))
+    return " ".join(re.sub(r"\\math\w+|[$\\{}]", "", y + f", against: {x}" * bool(x)).split())
+
+
 def render(figure: Figure) -> tuple[bytes, bytes]:
     """The contents of the figure's PNG and PDF files."""
     png, pdf = io.BytesIO(), io.BytesIO()
@@ -28,7 +36,8 @@ def render(figure: Figure) -> tuple[bytes, bytes]:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine("none")
-    canvas.print_png(png, pil_kwargs={"compress_level": 3})
+    metadata = {"Description": _description(figure)}
+    canvas.print_png(png, metadata=metadata, pil_kwargs={"compress_level": 3})
     FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()
 
