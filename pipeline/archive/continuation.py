@@ -16,7 +16,15 @@ from pipeline.archive.variables import EXTRAS
 from pipeline.errors import UserError
 from pipeline.inputs.custom_functions import noun_for
 from pipeline.inputs.fingerprint import without_comments
-from pipeline.settings.keys import KEYS, MODEL_KEYS, NEWEST_FORMAT, TABLE_FILES, spell_for
+from pipeline.inputs.signatures import DEFAULT
+from pipeline.settings.keys import (
+    MODEL_KEYS,
+    NEWEST_FORMAT,
+    TABLE_FILES,
+    is_key,
+    parameter_of,
+    spell_for,
+)
 from pipeline.settings.study import Study, former_grid
 
 # Two studies that differ in one of these keys have different results.
@@ -52,13 +60,25 @@ def _setting(config: dict[str, Any], key: str) -> tuple[Any, str]:
     if key in config["sweep"]:
         values = _as_tuples(config["sweep"][key])
         return set(values), ",".join(map(spell, values)) + (" (swept)" if len(values) == 1 else "")
-    value = _as_tuples(config.get(key, KEYS[key].default if key in KEYS else None))
+    value = _as_tuples(config.get(key, parameter_of(key).default if is_key(key) else None))
     return value, spell(value)
+
+
+def _arguments(*configs: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Map each key that sets an argument to the functions that take it, with their defaults."""
+    defaults: dict[str, dict[str, Any]] = {}
+    for config in configs:
+        for setting, record in config.get("schemes", {}).items():
+            owner, _, function = setting.partition("=")
+            for name, default in record.get("arguments", {}).items():
+                defaults.setdefault(f"{owner}.{name}", {})[function] = default
+    return defaults
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, str]:
     """Map each key whose values differ to a phrase that gives both values."""
     keys = dict.fromkeys([*stored["sweep"], *wanted["sweep"], *_COMPARED_KEYS])
+    keys |= dict.fromkeys(_arguments(stored, wanted))
     # If only one study reads a CSV file, the key `layout` or `harvester` already shows that.
     hashes = (f"{key}.sha256" for key in TABLE_FILES)
     keys |= dict.fromkeys(key for key in hashes if key in stored and key in wanted)
@@ -72,8 +92,13 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, st
     }
 
 
-def _points(config: dict[str, Any], keys: Iterable[str]) -> list[tuple[Any, ...]]:
-    """Each grid point's values of `keys`, in the archive's order."""
+def _points(
+    config: dict[str, Any], keys: Iterable[str], arguments: dict[str, dict[str, Any]]
+) -> list[tuple[Any, ...]]:
+    """Each grid point's values of `keys`, in the archive's order.
+
+    `arguments` is as `_arguments` returns it. Such a key counts by what the point's function gets.
+    """
     sweep, tied = config["sweep"], config.get("tied", {})
     settings, points = {key: _setting(config, key)[0] for key in keys}, []
     for values in product(*map(_as_tuples, sweep.values())):
@@ -81,7 +106,12 @@ def _points(config: dict[str, Any], keys: Iterable[str]) -> list[tuple[Any, ...]
         for key in settings.keys() & tied:
             leaders = frozenset((leader, point[leader]) for leader in tied[key]["follows"])
             point[key] = settings[key][leaders]
-        points.append(tuple(point.get(key, settings[key]) for key in settings))
+        point = {key: point.get(key, settings[key]) for key in settings}
+        for key, defaults in arguments.items():
+            function = point[key.partition(".")[0]]
+            if function not in defaults or point[key] == DEFAULT:
+                point[key] = defaults.get(function)
+        points.append(tuple(point.values()))
     return points
 
 
@@ -91,9 +121,12 @@ def origins(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[int, int] | 
     Returns None unless `wanted` is the stored study, with the same grid points or with more.
     """
     varying = {key for c in (stored, wanted) for key in (*c["sweep"], *c.get("tied", ()))}
+    arguments = _arguments(stored, wanted)
+    varying |= {*arguments, *(key.partition(".")[0] for key in arguments)}
     if _differences(stored, wanted).keys() - varying or _edited_schemes(stored, wanted):
         return None
-    old, new = (_points(c, sorted(varying & MODEL_KEYS.keys())) for c in (stored, wanted))
+    keys = sorted(varying & {*MODEL_KEYS, *arguments})
+    old, new = (_points(config, keys, arguments) for config in (stored, wanted))
     if not set(old) <= set(new):
         return None
     numbers = {point: number for number, point in enumerate(old)}

@@ -1,5 +1,6 @@
 """The coordinates that an archive is written with: every key, and the numbered dimensions."""
 
+import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from mec_core.schedule import block_modes
 from pipeline.archive.records import Layout
 from pipeline.archive.variables import trace_steps
 from pipeline.settings.grid import Grid
-from pipeline.settings.keys import MODEL_KEYS, SCENARIO
+from pipeline.settings.keys import MODEL_KEYS, SCENARIO, parameter_of
 
 NUMBERED_DIMENSIONS = {
     "block": "block",
@@ -22,6 +23,9 @@ NUMBERED_DIMENSIONS = {
     "step": "iteration",
 }
 """The dimensions within one realization, each with its `long_name`."""
+
+IGNORED_BY = "ignored_by"
+"""The attribute of an argument's coordinate that lists, as JSON, the schemes that lack it."""
 
 
 class Coordinate(NamedTuple):
@@ -48,14 +52,18 @@ def _key_values(grid: Grid, key: str) -> tuple[Any, ...]:
 def _key_coordinate(grid: Grid, key: str) -> Coordinate:
     if key == SCENARIO:
         return Coordinate(key, (key,), np.array(grid.swept[key], object), _attributes("scenario"))
-    parameter, values = MODEL_KEYS[key], _key_values(grid, key)
-    attributes = _attributes(parameter.meaning, parameter.unit)
+    parameter, values = parameter_of(key), _key_values(grid, key)
+    attributes, kind = _attributes(parameter.meaning, parameter.unit), parameter.kind
+    if key in grid.arguments:
+        attributes[IGNORED_BY] = json.dumps(grid.ignoring(key))
+        kinds = set(map(type, values))
+        kind = kinds.pop() if len(kinds) == 1 else float
     if not all(isinstance(value, int | float) for value in values):
         array = np.array([parameter.spell(value) for value in values], object)
-    elif parameter.kind is bool:
+    elif kind is bool:
         array, attributes["dtype"] = np.array(values, np.int8), "bool"  # as xarray writes them
     else:
-        array = np.array(values, parameter.kind)
+        array = np.array(values, kind)
     dimensions = grid.dimensions(key)
     shape = [len(grid.swept[name]) for name in dimensions]
     return Coordinate(key, dimensions, array.reshape(shape), attributes)
@@ -63,7 +71,7 @@ def _key_coordinate(grid: Grid, key: str) -> Coordinate:
 
 def coordinates(grid: Grid, layout: Layout) -> Iterator[Coordinate]:
     """Yield every coordinate except `realization`, which may be too long to hold in memory."""
-    for key in dict.fromkeys([*grid.swept, *MODEL_KEYS]):
+    for key in dict.fromkeys([*grid.swept, *grid.model_keys]):
         yield _key_coordinate(grid, key)
     used = {name for variable in layout.variables for name in variable.dimensions}
     for name, meaning in NUMBERED_DIMENSIONS.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,10 +12,12 @@ import numpy as np
 from mec_core.arrays import Array
 from mec_core.parameters import spell
 from pipeline.archive import labels
+from pipeline.archive.coordinates import IGNORED_BY
 from pipeline.archive.samples import Axis, NotInArchive, Value
 from pipeline.archive.variables import VARIABLES, declaration_of
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import Dataset
+from pipeline.settings.keys import argument_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -123,6 +126,31 @@ class LabelledGrid:
             for name, dimensions in along.items()
             if dimensions and dimensions <= keys and name not in dimensions
         }
+
+    def ignoring(self, key: str) -> dict[str, list[str]]:
+        """Name the schemes that lack the argument `key`, and so have equal results all along it.
+
+        For "offloading.theta" this may be {"offloading": ["binary"]}. It is empty for other keys.
+        """
+        argument = argument_of(key)
+        if not argument or key not in self or argument[0] not in self:
+            return {}
+        names = json.loads(self._variable(key).attrs.get(IGNORED_BY, "[]"))
+        present = [name for name in names if name in self.axis(argument[0]).values]
+        return {argument[0]: present} if present else {}
+
+    def copies(self) -> Array:
+        """Mark the points of `axes` that only repeat the first value of an ignored argument."""
+        copies = np.zeros([len(axis.values) for axis in self.axes], bool)
+        for axis in self.keys:
+            for owner, names in self.ignoring(axis.name).items():
+                is_later = self.at_points(axis.name) != axis.values[0]
+                copies |= np.isin(self.at_points(owner), names) & is_later
+        return copies
+
+    def total(self, counts: Array) -> Any:
+        """Add up `counts` over `axes`. A point that fills several values of a key counts once."""
+        return (counts * ~self.copies()).sum()
 
     def number(self, name: str) -> float:
         """Return the value of a numeric key that is not swept."""

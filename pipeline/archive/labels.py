@@ -18,7 +18,7 @@ from mec_core.arrays import Array
 from pipeline.archive.coordinates import NUMBERED_DIMENSIONS
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import Dataset
-from pipeline.settings.keys import MODEL_KEYS
+from pipeline.settings.keys import is_model_key, parameter_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,7 +77,7 @@ def stored_configuration(dataset: xr.Dataset) -> dict[str, Any]:
 
 def with_standard_labels(dataset: xr.Dataset) -> xr.Dataset:
     """Undo what only changed the labels of `dataset`, such as `stack`. It is not modified."""
-    if keys := [name for name in MODEL_KEYS if name in dataset.data_vars]:
+    if keys := [name for name in dataset.data_vars if is_model_key(str(name))]:
         dataset = dataset.set_coords(keys)  # This undoes `reset_coords`.
     dataset = _with_original_names(_unstacked(_with_stacked_indexes(dataset)))
     if "realization" in dataset.variables and not dataset.variables["realization"].dims:
@@ -147,8 +147,8 @@ def _with_original_names(dataset: xr.Dataset) -> xr.Dataset:
 
 def _with_keys_along_the_grid(dataset: xr.Dataset) -> xr.Dataset:
     """Refuse results in which one mean would mix several values of a key."""
-    for name in (*MODEL_KEYS, "mode"):
-        if name not in dataset.coords:
+    for name in map(str, list(dataset.coords)):
+        if not is_model_key(name) and name != "mode":
             continue
         variable = dataset.variables[name]
         allowed = {"block"} if name == "mode" else set(variable.dims) - set(NOT_KEYS)
@@ -177,7 +177,9 @@ def removed_dimensions(dataset: xr.Dataset) -> list[str]:
     expected += ["cell"] if "realization" in dataset.dims else []
     # A key that was only renamed still has its description.
     described = {dataset.variables[name].attrs.get("long_name") for name in dataset.coords}
-    renamed = {name for name, key in MODEL_KEYS.items() if key.meaning in described}
+    renamed = {
+        key for key in filter(is_model_key, expected) if parameter_of(key).meaning in described
+    }
     labelled = {*dataset.variables, *dataset.dims, *renamed}
     # `coarsen` averages the labels along with the values, which makes them floats.
     numbered = (name for name in ("realization", "block", "cell") if name in dataset.variables)

@@ -19,7 +19,7 @@ import mec_core
 from pipeline.inputs.fingerprint import without_comments
 from pipeline.settings.channels import describe_channels
 from pipeline.settings.files.saved import as_mapping
-from pipeline.settings.keys import MODEL_KEYS, key_of
+from pipeline.settings.keys import key_of
 from pipeline.settings.schemes import describe_schemes
 from pipeline.settings.study import Study, key_in, labelled, with_out
 
@@ -34,7 +34,7 @@ def configuration(study: Study) -> dict[str, Any]:
     came from: they are ignored when two studies are compared.
     """
     grid = study.grid
-    values = {key: grid.values(key)[0] for key in MODEL_KEYS if not grid.dimensions(key)}
+    values = {key: grid.values(key)[0] for key in grid.model_keys if not grid.dimensions(key)}
     values |= {key_of(name): value for name, value in asdict(study.run).items()}
     del values["overwrite"]  # It says what to do with a folder, and is no part of a study.
     if study.channels:

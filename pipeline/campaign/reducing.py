@@ -208,7 +208,9 @@ class Reducing(Sweep):
         return RunReducer(names, pooled, layout, self.points[index].scenario.T_d / SI_SCALE["ms"])
 
     def solve(self, unit: Unit) -> list[Array]:
-        reducers = {index: self._reducer(index) for index in self.groups[unit.group]}
+        sources = self._sources(unit.group)
+        reducers = {index: self._reducer(index) for index in set(sources)}
         for index, part, number, values in self._values(unit):
             reducers[index].add(part.start, number, values)
-        return [np.frombuffer(each.payload(), np.uint8) for each in reducers.values()]
+        payloads = {i: np.frombuffer(each.payload(), np.uint8) for i, each in reducers.items()}
+        return [payloads[index] for index in sources]

@@ -47,11 +47,16 @@ def _groups(
     Points that also have the same offloading are put next to each other, so that they stay together
     when a group has to be split. Points that have the same bound get a group to themselves, which
     is split only if one realization would not fit in a unit: each group computes its bound again.
+    Equal points, such as a scheme's along an argument that it lacks, are never split.
     """
-    sharing: dict[Any, dict[Any, list[int]]] = {}
+    equal: dict[Any, list[int]] = {}
     for index, point in enumerate(points):
-        scenario = point.scenario
-        networks = point.seed, scenario.up_to("network")
+        equal.setdefault((point.scenario, point.seed, index in apart), []).append(index)
+    copies = {same[0]: same for same in equal.values()}
+    sharing: dict[Any, dict[Any, list[int]]] = {}
+    for index in copies:
+        scenario = points[index].scenario
+        networks = points[index].seed, scenario.up_to("network")
         bound = _deciding_the_bound(scenario) if scenario.bound else None
         alike = sharing.setdefault((networks, index in apart, bound), {})
         alike.setdefault(scenario.up_to("offloading"), []).append(index)
@@ -65,7 +70,7 @@ def _groups(
             most_bytes = UNIT_BYTES if layout.blocks == 1 else LONG_UNIT_BYTES // SIDE_BY_SIDE
             size = min(POINTS_IN_GROUP, most_bytes // layout.realization_bytes) or 1
         groups += [indices[start : start + size] for start in range(0, len(indices), size)]
-    return groups
+    return [[copy for index in group for copy in copies[index]] for group in groups]
 
 
 class Sweep:
@@ -103,6 +108,11 @@ class Sweep:
     def _scenarios(self, group: int) -> list[Scenario]:
         return [self.points[index].scenario for index in self.groups[group]]
 
+    def _sources(self, group: int) -> list[int]:
+        """For each point of the group, the first that equals it. Only those points are solved."""
+        first: dict[Scenario, int] = {}
+        return [first.setdefault(self.points[i].scenario, i) for i in self.groups[group]]
+
     def grain(self, group: int) -> int:
         return self._draws(group).batch_size
 
@@ -134,19 +144,19 @@ class Sweep:
             part()
 
     def solve(self, unit: Unit) -> list[Array]:
-        indices = self.groups[unit.group]
-        layout = self.layouts[indices[0]]
-        buffers = [np.empty(unit.size * layout.realization_bytes, np.uint8) for _ in indices]
-        views = dict(zip(indices, map(layout.views, buffers), strict=True))
+        sources = self._sources(unit.group)
+        layout = self.layouts[sources[0]]
+        buffers = {i: np.empty(unit.size * layout.realization_bytes, np.uint8) for i in {*sources}}
+        views = {index: layout.views(buffer) for index, buffer in buffers.items()}
         for index, part, number, values in self._values(unit):
             rows = slice(part.start - unit.start, part.stop - unit.start)
             for name, value in values.items():
                 views[index][name][rows, number] = value
-        return buffers
+        return [buffers[index] for index in sources]
 
     def _values(self, unit: Unit) -> Iterator[tuple[int, range, int, dict[str, Any]]]:
         """Yield a grid point's index, some realizations, a block's number, and their values."""
-        indices, draws = self.groups[unit.group], self._draws(unit.group)
+        indices, draws = list(dict.fromkeys(self._sources(unit.group))), self._draws(unit.group)
         variables = self.layouts[indices[0]].variables
         for part in draws.cut(unit.start, unit.stop):
             for index, number, outcome in self._outcomes(indices, draws, part):

@@ -16,12 +16,14 @@ from functools import cached_property, partial
 from importlib import import_module
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import MappingProxyType, ModuleType
 from typing import Any
 
 from pipeline.errors import UserError, suggestion
 from pipeline.inputs.by_value import PickledByValue
 from pipeline.inputs.fingerprint import Fingerprint
+from pipeline.inputs.signatures import Signature
+from pipeline.user_modules import is_installed
 
 Function = Callable[..., Any]
 
@@ -42,6 +44,8 @@ def noun_for(key: str, plural: bool = False) -> str:
     nouns = {
         "policy": ("policy", "policies"),
         "constraints": ("constraints function", "constraints functions"),
+        "channel": ("channel model", "channel models"),
+        "harvester": ("harvester", "harvesters"),
     }
     return nouns.get(key, ("scheme", "schemes"))[plural]
 
@@ -123,6 +127,8 @@ class CustomFunction(str):
     target: str  # FILE.py:FUNCTION or MODULE:FUNCTION
     key: str = ""  # the key whose value it is, which decides what messages call it
     fingerprint: Fingerprint  # set by `load`
+    arguments: Mapping[str, Any] = MappingProxyType({})  # see `WithArguments`
+    _instance: Function | None = None  # of a policy that is a class, made by the first call
     _given: Function | None = None  # set by `of`
     _function: Function | None = None  # set by `load`, or on a worker by the first call
 
@@ -137,6 +143,10 @@ class CustomFunction(str):
 
         A `CustomFunction` gets a new wrapper too, because it caches a pickle that may be outdated.
         """
+        if isinstance(function, WithArguments):
+            custom = cls(function.target)
+            custom._given = partial(function._opened(), **function.arguments)
+            return custom
         if isinstance(function, CustomFunction):
             custom = cls(function.target)
             custom._given = function._given if function._function is None else function._function
@@ -153,12 +163,24 @@ class CustomFunction(str):
         function = _offered.get({}).get(self.target, self._given)
         if function is None:
             function = self._find(opened)
-        if self.key == "policy" and isinstance(function, type):
-            raise UserError(
-                f"{self} is a class. Give an object of it, such as `mine = {self}()`, of which "
-                "each batch of realizations then gets a copy."
-            )
         self._function, self.fingerprint = function, Fingerprint(function)
+
+    @property
+    def _is_policy_class(self) -> bool:
+        """Whether the arguments go to a constructor, and the object that it makes is called."""
+        function = self._opened()
+        return self.key == "policy" and isinstance(getattr(function, "func", function), type)
+
+    @cached_property
+    def signature(self) -> Signature:
+        """The arguments that keys can set. The function must be loaded."""
+        return Signature(self._opened(), supplied=0 if self._is_policy_class else 1)
+
+    def class_taking(self, argument: str) -> str:
+        """Name the class of a policy object if its constructor takes `argument`, or return ""."""
+        kind = type(self._opened())
+        takes_it = self.key == "policy" and argument in Signature(kind, supplied=0).named
+        return kind.__name__ if takes_it and not is_installed(kind.__module__) else ""
 
     def _find(self, opened: dict[str, ModuleType]) -> Function:
         place = self.target.rpartition(":")[0]
@@ -192,12 +214,16 @@ class CustomFunction(str):
         vars(twin).update(vars(self))
         if self._function is not None or "_pickled" in vars(self):
             with self._reporting(_NOT_COPIED):
-                twin._function = deepcopy(self._opened(), memo)
+                twin._function, twin._instance = deepcopy((self._opened(), self._instance), memo)
         return twin
 
-    def __call__(self, problem: Any) -> Any:
+    def __call__(self, *supplied: Any) -> Any:
         with self._reporting("raised an exception"):
-            return self._opened()(problem)
+            if not self._is_policy_class:
+                return self._opened()(*supplied, **self.arguments)
+            if self._instance is None:
+                self._instance = self._opened()(**self.arguments)
+            return self._instance(*supplied)
 
     def _opened(self) -> Function:
         """A worker unpickles here, so that a failure is reported like any other of the function."""
@@ -211,5 +237,45 @@ class CustomFunction(str):
         try:
             yield
         except (Exception, SystemExit) as error:
-            message = f"the {noun_for(self.key)} {self} {failure}.\n{_user_traceback(error)}"
-            raise UserError(message) from error
+            values = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+            who = f"the {noun_for(self.key)} {self}" + f" with {values}" * bool(values)
+            raise UserError(f"{who} {failure}.\n{_user_traceback(error)}") from error
+
+
+class WithArguments(CustomFunction):
+    """A loaded function with the keyword arguments of one grid point.
+
+    It has the function's name, but equals only the same function with the same arguments, so that
+    grid points share no work by mistake. All grid points share one copy of the function itself.
+    """
+
+    plain: CustomFunction
+
+    def __new__(cls, plain: CustomFunction, arguments: Mapping[str, Any]) -> "WithArguments":
+        custom = str.__new__(cls, plain)
+        custom.plain, custom.target, custom.key = plain, plain.target, plain.key
+        custom.arguments = dict(arguments)
+        return custom
+
+    def _identity(self) -> tuple[Any, ...]:
+        return str(self), *sorted(self.arguments.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, WithArguments) and self._identity() == other._identity()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WithArguments, (self.plain, self.arguments)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "WithArguments":
+        twin = WithArguments(deepcopy(self.plain, memo), self.arguments)
+        twin._instance = deepcopy(self._instance, memo)
+        return twin
+
+    def _opened(self) -> Function:
+        return self.plain._opened()

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from pipeline.errors import UserError
 from pipeline.settings.hydra_keys import FOLDERS, SWEEP, unused_folder
-from pipeline.settings.keys import KEYS, MODEL_KEYS, SCENARIO, ZIP
+from pipeline.settings.keys import SCENARIO, ZIP, is_key, is_model_key
 from pipeline.settings.request import Request
 
 
@@ -58,7 +58,8 @@ def parse_flags(arguments: list[str]) -> argparse.Namespace:
 def _notes_on_repeats(options: argparse.Namespace) -> list[str]:
     """Write a note for each argument that a later one replaces."""
     given = [("--config-dir", f"--config-dir {folder}") for folder in options.config_dir]
-    given += [(key_in(w), w.lstrip("+")) for w in options.overrides if key_in(w) in (*KEYS, ZIP)]
+    words = [(key_in(word), word.lstrip("+")) for word in options.overrides]
+    given += [(key, word) for key, word in words if is_key(key) or key == ZIP]
     last = dict(given)
     return [f"{last[key]} replaces the earlier {word}." for key, word in given if word != last[key]]
 
@@ -78,7 +79,8 @@ def read_arguments(arguments: list[str], exact: bool = True) -> Request:
         key, text = key_in(word), word.partition("=")[2]
         request.check_key(key, text)
         setting = None if word.startswith("~") else request.parse(key, text, exact)
-        if setting and setting.is_sweep and key in (*MODEL_KEYS, SCENARIO) and not options.multirun:
+        can_be_swept = is_model_key(key) or key == SCENARIO
+        if setting and setting.is_sweep and can_be_swept and not options.multirun:
             raise UserError(f"{word}: this is a sweep, so add -m to the command.")
         request.set(key, setting)
     return request

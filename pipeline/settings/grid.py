@@ -10,7 +10,17 @@ from typing import Any
 from mec_core.parameters import Rows
 from mec_core.scenario import Scenario
 from pipeline.errors import UserError
-from pipeline.settings.keys import MODEL_KEYS, MOST_POINTS, SCENARIO, spell_for, to_scenario
+from pipeline.inputs.custom_functions import CustomFunction, WithArguments
+from pipeline.inputs.signatures import DEFAULT
+from pipeline.settings.keys import (
+    MODEL_KEYS,
+    MOST_POINTS,
+    SCENARIO,
+    argument_of,
+    parameter_of,
+    spell_for,
+    to_scenario,
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,16 @@ class Grid:
         """The keys that are set."""
         return tuple(key for key in (*self.fixed, *self.swept, *self.tied) if key != SCENARIO)
 
+    @cached_property
+    def arguments(self) -> dict[str, tuple[str, str]]:
+        """The keys that set arguments of custom functions, each as `argument_of` splits it."""
+        return {key: argument for key in self.given if (argument := argument_of(key))}
+
+    @property
+    def model_keys(self) -> tuple[str, ...]:
+        """Every key that has a value at the grid points, be it only its default."""
+        return (*MODEL_KEYS, *self.arguments)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.swept.values())
@@ -71,7 +91,13 @@ class Grid:
             names = self.dimensions(key)
             points = product(*(self.swept[name] for name in names))
             return tuple(self.tied[key].at(dict(zip(names, p, strict=True))) for p in points)
-        return self.swept.get(key) or (self.fixed.get(key, MODEL_KEYS[key].default),)
+        return self.swept.get(key) or (self.fixed.get(key, parameter_of(key).default),)
+
+    def at(self, key: str, point: Mapping[str, Any]) -> Any:
+        """Return a key's value where its `dimensions` have the values in `point`."""
+        if key in self.tied:
+            return self.tied[key].at(point)
+        return point[key] if key in self.swept else self.values(key)[0]
 
     @cached_property
     def points(self) -> list[Point]:
@@ -88,12 +114,50 @@ class Grid:
         point = dict(zip(self.swept, swept_values, strict=True))
         dependent = {key: dependency.at(point) for key, dependency in self.tied.items()}
         values = {**self.fixed, **point, **dependent}
+        fields = {key: values[key] for key in self.given if key not in self.arguments}
+        for owner in {owner for owner, _ in self.arguments.values()} & fields.keys():
+            fields[owner] = self._with_arguments(owner, values)
         try:
-            scenario = to_scenario({key: values[key] for key in self.given}, self.tables)
+            scenario = to_scenario(fields, self.tables)
         except ValueError as error:
             raise UserError(str(error)) from None
         label = " ".join(f"{key}={spell_for(key, value)}" for key, value in point.items())
         return Point(scenario, values.get("seed", MODEL_KEYS["seed"].default), label)
+
+    def _with_arguments(self, owner: str, values: Mapping[str, Any]) -> Any:
+        """Return the value of the key `owner`, with those arguments in `values` that it takes.
+
+        Points that differ only in arguments which it lacks therefore have equal scenarios.
+        """
+        function, arguments = values[owner], {}
+        for key, (whose, name) in self.arguments.items():
+            if whose == owner and takes(function, name) and values[key] != DEFAULT:
+                try:
+                    arguments[name] = function.signature.get(name).converted(values[key])
+                except ValueError as wanted:
+                    shown = f"{key}={spell_for(key, values[key])}"
+                    raise UserError(f"{shown}: for {function}, it must be {wanted}.") from None
+        return WithArguments(function, arguments) if arguments else function
+
+    def ignoring(self, key: str) -> list[str]:
+        """Name the values of an argument's key, such as "binary", whose results are equal along it.
+
+        They take neither that argument, nor any other key that follows it.
+        """
+        owner = self.arguments[key][0]
+        varying = [key, *(other for other, each in self.tied.items() if key in each.leaders)]
+        if any(self.arguments.get(other, ("",))[0] != owner for other in varying):
+            return []
+        return [
+            spell_for(owner, value)
+            for value in dict.fromkeys(self.values(owner))
+            if not any(takes(value, self.arguments[other][1]) for other in varying)
+        ]
+
+
+def takes(choice: Any, argument: str) -> bool:
+    """Whether a key's value is a custom function that has this keyword argument."""
+    return isinstance(choice, CustomFunction) and choice.signature.get(argument) is not None
 
 
 def axis(values: list[Any]) -> tuple[Any, ...]:

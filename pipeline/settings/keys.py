@@ -1,6 +1,7 @@
 """Every key that a user can set, and the conversion of the model's keys to SI units.
 
-The model's keys are `seed` and the fields of `mec_core.Scenario`. `Run` declares the others.
+The model's keys are `seed`, the fields of `mec_core.Scenario`, and the arguments of custom
+functions, such as `offloading.theta`. `Run` declares the others.
 """
 
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from typing import Any
 
 from mec_core.parameters import Parameter, Rows, choose, declare, spell
 from mec_core.scenario import PARAMETERS, TABLES, Scenario
+from pipeline.inputs.signatures import DEFAULT
 
 MOST_POINTS = 20_000  # in a grid
 NEWEST_FORMAT = 3  # of archives and journals
@@ -74,6 +76,35 @@ RUN_KEYS = {key_of(field.name): field.metadata["parameter"] for field in fields(
 KEYS: dict[str, Parameter] = MODEL_KEYS | RUN_KEYS
 
 
+def argument_of(key: str) -> tuple[str, str] | None:
+    """Split a key that sets an argument of a custom function. A declared key never does.
+
+    >>> argument_of("offloading.theta"), argument_of("channel.path")
+    (('offloading', 'theta'), None)
+    """
+    owner, _, name = key.partition(".")
+    takes_function = owner in MODEL_KEYS and MODEL_KEYS[owner].function
+    return (owner, name) if takes_function and name.isidentifier() and key not in KEYS else None
+
+
+def is_key(key: str) -> bool:
+    """Whether the key is declared, or can be an argument of a custom function."""
+    return key in KEYS or argument_of(key) is not None
+
+
+def is_model_key(key: str) -> bool:
+    """Whether the key can differ between grid points."""
+    return key in MODEL_KEYS or argument_of(key) is not None
+
+
+def parameter_of(key: str) -> Parameter:
+    """Return the declaration of a key. An argument takes values of any kind, and has no unit."""
+    if argument := argument_of(key):
+        meaning = f"argument {argument[1]} of {argument[0]}"
+        return Parameter(DEFAULT, "", meaning, kind=object, listed=True, unset="null")
+    return KEYS[key]
+
+
 def is_text(key: str) -> bool:
     """Whether the key takes free text, in which commas and brackets mean nothing."""
     return key in RUN_KEYS and KEYS[key].kind is str and not KEYS[key].choices
@@ -81,7 +112,7 @@ def is_text(key: str) -> bool:
 
 def spell_for(key: str, value: Any) -> str:
     """Write a value as one would type it. The key decides whether None is `auto` or `none`."""
-    return KEYS[key].spell(value) if key in KEYS else spell(value)
+    return parameter_of(key).spell(value) if is_key(key) else spell(value)
 
 
 class ExactNumber(float):

@@ -1,8 +1,10 @@
 """Read the keywords of a Python call, such as `pipeline.sweep(K=[2, 4])`, into a `Request`."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from itertools import islice
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,18 @@ import numpy as np
 from mec_core.parameters import spell
 from mec_core.scenario import PARAMETERS, TABLES, Scenario
 from pipeline.errors import UserError
-from pipeline.inputs.custom_functions import CustomFunction, noun_for
+from pipeline.inputs.custom_functions import CustomFunction, WithArguments, noun_for
 from pipeline.settings import units
 from pipeline.settings.arguments import key_in
 from pipeline.settings.files import presets
 from pipeline.settings.hydra_keys import unused_folder
 from pipeline.settings.keys import (
     KEYS,
-    MODEL_KEYS,
     MOST_POINTS,
     SCENARIO,
     ExactNumber,
+    argument_of,
+    is_model_key,
     is_text,
     key_of,
 )
@@ -92,6 +95,11 @@ class _KeywordReader:
             return float(str(value)) if value.dtype.kind == "f" else value.item()
         if value is None or type(value) in (bool, int, float, ExactNumber):
             return value
+        if argument_of(key) and not isinstance(value, str | os.PathLike | Number):
+            raise UserError(
+                f"{key}: a key takes numbers, true or false, and text, but this is a "
+                f"{type(value).__name__}. Pass it to your function with functools.partial."
+            )
         return str(value)  # a Path, say, or a quantity that prints with its unit
 
     def setting(self, key: str, value: Any) -> Setting:
@@ -107,7 +115,7 @@ class _KeywordReader:
         if is_group:
             names = [str(name) for name in (plain if isinstance(plain, list) else [plain])]
             plain = presets.distinct_names(names) if len(names) > 1 else names
-        elif key not in MODEL_KEYS or isinstance(value, tuple) or not isinstance(plain, list):
+        elif not is_model_key(key) or isinstance(value, tuple) or not isinstance(plain, list):
             return Setting([plain])
         if not plain:
             raise UserError(f"{key}={value!r}: a sweep needs at least one value.")
@@ -133,7 +141,11 @@ def _scenario_keywords(scenario: Scenario, request: Request) -> dict[str, Any]:
         key, value = key_of(name), getattr(scenario, name)
         if key in from_files.swept and key not in from_files.own:
             continue
-        if value != getattr(default, name):
+        if isinstance(value, WithArguments):
+            keywords[key] = value.plain
+            if key not in request.settings:
+                keywords |= {f"{key}.{argument}": v for argument, v in value.arguments.items()}
+        elif value != getattr(default, name):
             keywords[key] = value if name in TABLES else ExactNumber.from_si(KEYS[key], value)
         elif key in from_files.own:
             keywords[key] = _UNSET
@@ -145,7 +157,7 @@ def _typed(key: str, value: Any, is_item: bool = False) -> str:
     if isinstance(value, list):
         if all(isinstance(item, ExactNumber) for item in value):
             value = as_text(value)
-        return "[" + ",".join(_typed(key, item, key in MODEL_KEYS) for item in value) + "]"
+        return "[" + ",".join(_typed(key, item, is_model_key(key)) for item in value) + "]"
     if isinstance(value, ExactNumber | CustomFunction):
         value = as_text(value)
     text = "null" if value is None else str(value)

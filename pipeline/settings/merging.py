@@ -20,7 +20,7 @@ from pipeline.settings.dependent.zipped import zip_keys
 from pipeline.settings.files import presets
 from pipeline.settings.grid import Grid, axis
 from pipeline.settings.hydra_keys import resolved
-from pipeline.settings.keys import KEYS, MODEL_KEYS, SCENARIO, ZIP, Run, field_of
+from pipeline.settings.keys import SCENARIO, ZIP, Run, field_of, is_model_key, parameter_of
 from pipeline.settings.request import Request, Setting, parse_setting
 from pipeline.settings.tables import read_rows
 from pipeline.settings.values import Typed, as_text, mixed_units_note, read_value, unit_note
@@ -79,7 +79,7 @@ def read_settings(settings: Mapping[str, Setting]) -> tuple[Grid, Run, list[str]
             continue
         if key in TABLES:
             tables[key] = read_rows(key, values[0])
-        elif is_sweep and key not in MODEL_KEYS:
+        elif is_sweep and not is_model_key(key):
             shown = ",".join(map(spell, values))
             raise UserError(f"{key}={shown}: only the model's keys can be swept. Give one value.")
         elif is_sweep:
@@ -101,15 +101,15 @@ def read_settings(settings: Mapping[str, Setting]) -> tuple[Grid, Run, list[str]
     for key, dependency in resolve_references(references, single, swept, dependent).items():
         if not dependency.leaders:
             single[key] = dependency.at({})
-        elif key in MODEL_KEYS:
+        elif is_model_key(key):
             dependent[key] = dependency
         else:
             raise UserError(
                 f"{key}={spell(dependency.source)}: only the model's keys can follow the sweep of "
                 f"{dependency.leaders[0]}. Give one value."
             )
-    fixed = {key: value for key, value in single.items() if key in MODEL_KEYS}
-    run = {field_of(key): value for key, value in single.items() if key not in MODEL_KEYS}
+    fixed = {key: value for key, value in single.items() if is_model_key(key)}
+    run = {field_of(key): value for key, value in single.items() if not is_model_key(key)}
     return Grid(fixed, swept, dependent, tables), Run(**run), notes
 
 
@@ -166,8 +166,9 @@ def _keys_beyond_presets(
 ) -> tuple[str, ...]:
     """Return the model keys that the request sets, or that were edited in the base file."""
     in_base = set.intersection(*(found.own for found in from_files))
-    edited = {key for key in in_base & {*MODEL_KEYS} if grid.values(key) != (KEYS[key].default,)}
-    return tuple(key for key in MODEL_KEYS if key in edited or key in request.settings)
+    in_base &= set(grid.model_keys)
+    edited = {key for key in in_base if grid.values(key) != (parameter_of(key).default,)}
+    return tuple(key for key in grid.model_keys if key in edited or key in request.settings)
 
 
 def merge(request: Request) -> Merged:

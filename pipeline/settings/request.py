@@ -8,7 +8,7 @@ from mec_core.scenario import TABLES
 from pipeline.errors import UserError, suggestion
 from pipeline.settings.files import presets
 from pipeline.settings.hydra_keys import refuse_hydra
-from pipeline.settings.keys import KEYS, SCENARIO, ZIP
+from pipeline.settings.keys import KEYS, SCENARIO, ZIP, is_key
 from pipeline.settings.values import known_key, split, unquoted
 
 
@@ -62,7 +62,7 @@ class Request:
 
     def check_key(self, key: str, shown: str) -> None:
         """Refuse a key that does not exist. `shown` is its value, for the message."""
-        if key in (*KEYS, *TABLES, ZIP) or self.is_group(key):
+        if is_key(key) or key in (*TABLES, ZIP) or self.is_group(key):
             return
         refuse_hydra(key)
         if hint := suggestion(key, [*self.files, ZIP]):

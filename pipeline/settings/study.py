@@ -11,6 +11,7 @@ from pipeline.settings.arguments import read_arguments
 from pipeline.settings.arguments import with_out as with_out
 from pipeline.settings.channels import fit_grid, load_channels
 from pipeline.settings.files import presets
+from pipeline.settings.function_arguments import check_arguments
 from pipeline.settings.grid import Grid
 from pipeline.settings.keys import CHANNEL_FILE_FIELDS, KEYS, NEWEST_FORMAT, SCENARIO, Run, key_of
 from pipeline.settings.merging import merge, override, read_settings
@@ -63,13 +64,14 @@ def _check_run(run: Run, grid: Grid) -> None:
 def make_study(request: Request) -> Study:
     """Check a request, read the files and load the functions that it names."""
     grid, run, notes, preset_names, given = merge(request)
+    load_schemes(grid)
+    notes += check_arguments(grid, run)
     _check_run(run, grid)
     channels = load_channels(run) if "file" in grid.values("channel") else None
     if channels:
         grid, channel_notes = fit_grid(channels, grid, run)
         notes += channel_notes
     grid, hashes, table_notes = fit_tables(grid, run)
-    load_schemes(grid)
     _ = grid.points  # making the points checks every combination of values
     notes += [*table_notes, *notes_on_unused_keys(grid, run, given)]
     return Study(

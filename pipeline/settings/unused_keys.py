@@ -139,7 +139,7 @@ def notes_on_unused_keys(grid: Grid, run: Run, beyond_presets: Container[str]) -
     A preset sets keys for all its uses, so those get a note only if their model is switched off.
     """
     for key in grid.given:
-        if grid.values(key) == (KEYS[key].default,):
+        if key in grid.arguments or grid.values(key) == (KEYS[key].default,):
             continue
         reason = _missing_choice(key, grid, run)
         if not reason and key in beyond_presets:

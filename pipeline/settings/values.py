@@ -1,5 +1,6 @@
 """Check one key's value, given as text or as a Python value, and convert it to the key's unit."""
 
+import math
 import re
 import unicodedata
 from decimal import Decimal
@@ -9,8 +10,17 @@ from typing import Any
 from mec_core.parameters import Parameter, spell, tidy
 from pipeline.errors import UserError, suggestion
 from pipeline.inputs.custom_functions import CustomFunction, noun_for
+from pipeline.inputs.signatures import BOOLEANS
 from pipeline.settings import units
-from pipeline.settings.keys import KEYS, MOST_POINTS, ExactNumber, is_text
+from pipeline.settings.keys import (
+    KEYS,
+    MOST_POINTS,
+    ExactNumber,
+    argument_of,
+    is_key,
+    is_text,
+    parameter_of,
+)
 
 Typed = str | list[str]
 """One value as it was typed: text, or a list of texts."""
@@ -20,9 +30,6 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)"
     r"\s*((?:[A-Za-z%]|(?:(?<=\s)1)?/ ?[A-Za-z])(?:[\w/*^ ]|(?<=[A-Za-z*^])-(?=1$))*)?"
 )
-_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
 _ABOUT_SWEEPS = "A sweep is -m KEY=A,B, or in a file `KEY: A,B` under hydra.sweeper.params."
 _ABOUT_COMMAS = f" Write decimals with a point, and no separators. {_ABOUT_SWEEPS}"
 _WORDS_FOR_NONE = ("null", "none", "auto", "~")
@@ -31,7 +38,7 @@ _SI = "SI"  # the unit of a number that is used exactly as it is, as in P=2SI fo
 
 def known_key(key: str, typed: str = "") -> str:
     """Return `key` if it exists. `typed` is its value, for the message if it does not."""
-    if key not in KEYS:
+    if not is_key(key):
         longer = [name for name in KEYS if name.endswith(f".{key}")]
         hint = f" Did you mean {longer[0]}?" if longer else suggestion(key, KEYS)
         raise UserError(f"{key}={typed}: there is no such key.{hint or ' --help lists them.'}")
@@ -84,7 +91,7 @@ def _parse_text(key: str, typed: str) -> Any:
     if parameter.function and ":" in text:
         return CustomFunction(typed.strip())
     if parameter.kind is bool:
-        return _BOOLEANS.get(text.lower(), text)
+        return BOOLEANS.get(text.lower(), text)
     if parameter.kind is not str:
         return _parse_number(parameter, text)
     alike = [choice for choice in parameter.choices if choice.lower() == text.lower()]
@@ -109,6 +116,35 @@ def _read_item(key: str, item: Any) -> Any:
     return value
 
 
+def read_argument(typed: Any) -> Any:
+    """Read the value of a custom function's argument, whose kind is known only from its form.
+
+    Equal values get one form, so that a stored study is recognised. `signatures.Argument` later
+    converts it to the kind that the function declares.
+
+    >>> [read_argument(typed) for typed in ("0.5", "2.0", "True", "mean", None, ["1", "a"])]
+    [0.5, 2, True, 'mean', 'null', (1, 'a')]
+    """
+    if isinstance(typed, list | tuple):
+        return tuple(map(read_argument, typed))
+    text = "null" if typed is None else _without_typography(str(typed))
+    if not text or text.lower() == "nan":
+        raise ValueError("has no value. Give a number, true or false, or text.")
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    match = _NUMBER.fullmatch(text)
+    if not match or match[2] or re.fullmatch(r"0\d+", text):  # 007 may be a name.
+        return text if typed is None or not isinstance(typed, str) else typed.strip()
+    number = Decimal(match[1])
+    if number != number.to_integral_value():
+        number = Decimal(repr(tidy(float(number))))
+    if number == number.to_integral_value() and abs(number) < 2**63:
+        return int(number)
+    if math.isinf(number := tidy(float(number))):  # type: ignore[assignment]
+        raise ValueError("is too large. For infinity, write inf.")
+    return number
+
+
 def read_value(key: str, typed: Any) -> Any:
     """Return the checked value that `typed` means for `key`, in the key's unit.
 
@@ -117,8 +153,10 @@ def read_value(key: str, typed: Any) -> Any:
     >>> read_value("T_d", "0.04s"), read_value("u", [30, "5kB"])
     (40.0, (30.0, 40.0))
     """
-    parameter, shown = KEYS[key], "None" if typed is None else spell(as_text(typed))
+    parameter, shown = parameter_of(key), "None" if typed is None else spell(as_text(typed))
     try:
+        if argument_of(key):
+            return read_argument(typed)
         if not isinstance(typed, list):
             value = _read_item(key, typed)
         elif parameter.listed:
@@ -155,7 +193,7 @@ def _numbers_in(typed: Any) -> list[re.Match[str]]:
 
 def unit_note(key: str, typed: Any) -> str | None:
     """Write a reminder of the key's unit, if a bare number looks as if it were meant in another."""
-    unit, (low, high) = KEYS[key].unit, KEYS[key].usual
+    unit, (low, high) = parameter_of(key).unit, parameter_of(key).usual
     for match in _numbers_in(typed) if unit else []:
         if not match[2] and float(match[1]) > 0 and not low <= float(match[1]) <= high:
             return (
@@ -168,8 +206,8 @@ def unit_note(key: str, typed: Any) -> str | None:
 def mixed_units_note(key: str, typed: list[Any]) -> str | None:
     """Write a reminder that in `1,10,40W` the unit belongs to the last number alone."""
     suffixes = {match[2] for match in _numbers_in(typed)}
-    unit = KEYS[key].unit
-    if None not in suffixes or suffixes <= {None, unit}:
+    unit = parameter_of(key).unit
+    if argument_of(key) or None not in suffixes or suffixes <= {None, unit}:
         return None
     values = ",".join(spell(read_value(key, one)) for one in typed)
     return (
@@ -187,7 +225,7 @@ def _as_typed(element: Any) -> Typed:
         return repr(element)  # a seed needs every digit
     if hasattr(element, "tags"):
         raise ValueError("a sweep within a sweep or a list")
-    return spell(getattr(element, "text", element))
+    return "null" if element is None else spell(getattr(element, "text", element))
 
 
 def split(key: str, text: str, exact: bool = True) -> tuple[list[Typed], bool]:
@@ -225,7 +263,7 @@ def split(key: str, text: str, exact: bool = True) -> tuple[list[Typed], bool]:
     if len(elements) > MOST_POINTS:
         raise UserError(f"{key}={text}: the limit is {MOST_POINTS:,} grid points. Sweep fewer.")
     fractions = (one for one in elements if re.fullmatch(r"-?\d*\.\d+", spell(one)))
-    if KEYS[key].kind is int and "space" in text and (first := next(fractions, None)):
+    if parameter_of(key).kind is int and "space" in text and (first := next(fractions, None)):
         raise UserError(
             f"{key}={text}: {first} is not a whole number. Choose other ends or another count, "
             f"or round down with {key}=int({text})."

@@ -8,13 +8,13 @@ from pipeline.archive.samples import Value
 from pipeline.errors import UserError, suggestion
 from pipeline.report.figures.description import OPTIONS, DoesNotFit
 from pipeline.report.figures.points import Points
-from pipeline.settings.keys import KEYS, MODEL_KEYS, spell_for
+from pipeline.settings.keys import MODEL_KEYS, is_key, is_model_key, parameter_of, spell_for
 from pipeline.settings.values import read_value, split
 
 
 def fixed_keys(named: Iterable[str]) -> list[str]:
     """Those of the names that an archive records even if they are not swept."""
-    return [key for key in named if key in MODEL_KEYS]
+    return [key for key in named if is_model_key(key)]
 
 
 def check_key(points: Points, key: str, typed: str) -> None:
@@ -37,7 +37,7 @@ def _spellings(key: str, wanted: Any, stored: Mapping[str, Value]) -> list[str]:
     if text in stored:
         return [text]
     # A custom scheme is matched by its name alone, so its file is never loaded here.
-    if key not in KEYS or KEYS[key].function:
+    if not is_key(key) or parameter_of(key).function:
         return [part.strip().rpartition(":")[2] for part in text.split(",")]
     return [spell_for(key, read_value(key, one)) for one in split(key, text)[0]]
 

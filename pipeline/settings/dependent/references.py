@@ -10,7 +10,7 @@ from mec_core.parameters import spell
 from pipeline.errors import UserError, suggestion
 from pipeline.settings import units
 from pipeline.settings.grid import Dependency
-from pipeline.settings.keys import KEYS, MOST_POINTS, is_text
+from pipeline.settings.keys import KEYS, MOST_POINTS, argument_of, is_key, is_text, parameter_of
 from pipeline.settings.values import Typed, as_text, read_value
 
 _KEY = re.compile(r"\$\{\s*\.?([\w.]+)\s*\}")
@@ -18,7 +18,7 @@ _KEY = re.compile(r"\$\{\s*\.?([\w.]+)\s*\}")
 
 def is_reference(key: str, typed: Typed) -> bool:
     """Whether the value refers to another key. Free text, such as a title, never does."""
-    return not is_text(key) and "${" in spell(typed)
+    return not is_text(key) and not callable(typed) and "${" in spell(typed)
 
 
 def _filled(key: str, text: str, values: Mapping[str, Any]) -> Typed:
@@ -30,7 +30,9 @@ def _filled(key: str, text: str, values: Mapping[str, Any]) -> Typed:
         return spell(value) if isinstance(value, float) else as_text(value)
 
     if whole := _KEY.fullmatch(text):
-        value, unit = values[whole[1]], KEYS[whole[1]].unit
+        value, unit = values[whole[1]], parameter_of(whole[1]).unit
+        if argument_of(key):  # It has no unit, so it gets the number as the other key shows it.
+            return "null" if value is None else bare(value)
         if unit == KEYS[key].unit:
             return as_text(value)
         typed = bare(value)
@@ -74,8 +76,10 @@ def resolve_references(
         if key in path:
             circle = " -> ".join((*path, key))
             raise UserError(f"the references go in a circle, {circle}. Give one of them a value.")
-        if key not in KEYS:
+        if not is_key(key):
             raise UserError(f"there is no key {key}.{suggestion(key, KEYS)}")
+        if argument_of(key) and key not in (given := {*references, *fixed, *swept, *zipped}):
+            raise UserError(f"{key} is not set.{suggestion(key, given) or ' Give it a value.'}")
         if key in references:
             return {
                 leader for name in keys_named_by(key) for leader in leaders_of(name, (*path, key))
@@ -90,7 +94,7 @@ def resolve_references(
         if key in zipped:
             return zipped[key].at(point)
         if key not in references:
-            return point.get(key, fixed.get(key, KEYS[key].default))
+            return point.get(key, fixed.get(key, parameter_of(key).default))
         typed, values = (
             references[key],
             {name: value_of(name, point) for name in keys_named_by(key)},

@@ -21,7 +21,7 @@ from pipeline.errors import UserError
 from pipeline.settings.files.base import read_edits
 from pipeline.settings.files.yaml_file import encoding_note, read_yaml
 from pipeline.settings.hydra_keys import FOLDERS, SWEEP, refuse_hydra
-from pipeline.settings.keys import MODEL_KEYS, SCENARIO, TABLE_FILES, ZIP
+from pipeline.settings.keys import RUN_KEYS, SCENARIO, TABLE_FILES, ZIP, is_model_key
 from pipeline.settings.values import Typed, known_key, read_value, split
 
 Node = dict[str, Any]
@@ -49,7 +49,7 @@ def _scenarios(section: Any) -> dict[str, dict[str, Typed]]:
         raise UserError("scenarios must give each name its keys, as in `scenarios: {a: {P: 30}}`.")
     found = {name: dict(_flattened(settings)) for name, settings in section.items()}
     for key in (key for settings in found.values() for key in settings):
-        if known_key(key) not in MODEL_KEYS:
+        if not is_model_key(known_key(key)):
             raise UserError(f"{key}: only the model's keys go under scenarios. Move it out.")
     return found
 
@@ -88,7 +88,7 @@ def as_node(content: dict[str, Any]) -> Node:
     if "out" in node["values"]:
         node["sweep_out"] = folders.get(FOLDERS[1], "")
     # YAML cannot hold both `channel: file` and a section `channel:`, so the section implies it.
-    if any(key.startswith("channel.") for key in node["values"] if key != "channel.gain_db"):
+    if any(key.startswith("channel.") for key in node["values"] if key in RUN_KEYS):
         node["values"].setdefault("channel", "file")
     for key, choice in TABLE_FILES.items():
         if spell(node["values"].get(f"{key}.path", "null")).lower() != "null":

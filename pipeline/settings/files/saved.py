@@ -10,12 +10,12 @@ from pipeline.inputs.custom_functions import CustomFunction
 from pipeline.settings.grid import Grid
 from pipeline.settings.hydra_keys import escaped
 from pipeline.settings.keys import (
-    MODEL_KEYS,
     SCENARIO,
     TABLE_FILES,
     ZIP,
     ExactNumber,
     Run,
+    argument_of,
     key_of,
     spell_for,
 )
@@ -43,7 +43,10 @@ def _for_yaml(value: Any, portable: bool) -> Any:
 def _sweep_text(key: str, values: Iterable[Any], portable: bool) -> str:
     def item_text(value: Any) -> str:
         plain = _for_yaml(value, portable)
-        if isinstance(value, CustomFunction):  # quoted, since a path may hold spaces and commas
+        if argument_of(key) and isinstance(value, tuple):
+            return f"[{','.join(map(item_text, value))}]"
+        # These are quoted, since a path or an argument's text may hold spaces and commas.
+        if isinstance(value, CustomFunction) or (argument_of(key) and isinstance(value, str)):
             return "'" + spell(plain).replace("'", "\\'") + "'"
         return spell_for(key, plain)
 
@@ -56,7 +59,7 @@ def as_mapping(grid: Grid, run: Run, portable: bool = False) -> dict[str, Any]:
 
     portable: make paths absolute and leave out `out` and `address`, so that it runs from anywhere.
     """
-    unswept = (key for key in MODEL_KEYS if not grid.dimensions(key))
+    unswept = (key for key in grid.model_keys if not grid.dimensions(key))
     content = {key: _for_yaml(grid.values(key)[0], portable) for key in unswept}
     for name, value in asdict(run).items():
         if portable and key_of(name).endswith(".path") and value:
