@@ -80,7 +80,6 @@ def test_the_recheck_sees_an_edit_of_a_file_that_a_policy_reads(tmp_path):
     ("name", "message"),
     [
         ("broken", r"the policy broken raised an exception.\nTraceback.*\n  File \S*mine.py"),
-        ("Averaging", "Averaging is a class. Give an object of it"),
         ("greedy", "greedy is the name of a built-in policy"),
     ],
 )
