@@ -1,8 +1,10 @@
 """What happened in a block, and the figures that follow from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, is_dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,19 @@ from mec_core.status import Status
 def unanswered(status: Array, offloading_energy: Array) -> Array:
     """Return whether each cell's offloading scheme failed to give a valid answer."""
     return (status >= Status.UNSETTLED) & np.isnan(offloading_energy)
+
+
+def _with_copied_arrays(value: Any) -> Any:
+    """Copy the arrays in nested dataclasses, tuples and lists. A scenario holds none."""
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if isinstance(value, tuple | list):
+        return getattr(value, "_make", type(value))(map(_with_copied_arrays, value))
+    if not is_dataclass(value) or isinstance(value, Scenario):
+        return value
+    twin = copy(value)
+    vars(twin).update({name: _with_copied_arrays(item) for name, item in vars(value).items()})
+    return twin
 
 
 @dataclass(frozen=True)
@@ -61,6 +76,9 @@ class Outcome:
     - `computed_bound`: the most weighted bits that any policy could compute in the whole run, as
       from `mec_core.computed_bound`. It is NaN unless the scenario has bound=True.
     - `power_needed` (W): as in `JointSolution`. It is NaN for "sequential".
+    - `jain`: Jain's index of the energy received by the users who asked for some. It is NaN if
+      nobody asked, or if nobody received anything.
+    - `bits_per_joule`: `computed_total` over the sum of `user_energy`, or NaN if that is 0.
 
     >>> import mec_core
     >>> outcome = mec_core.Simulation(mec_core.Scenario(K=3), realizations=5).step()
@@ -88,11 +106,16 @@ class Outcome:
     breaches: Array | None = None  # `broken`, if any cell is.
     find_bound: Callable[[], Array] | None = None  # `computed_bound`, which is slow to find.
 
+    def copy(self) -> "Outcome":
+        """Return an outcome whose arrays can be altered without any effect on this one."""
+        twin: Outcome = _with_copied_arrays(self)
+        return twin
+
     @property
     def computed_bound(self) -> Array:
         if self.find_bound is None:
             return np.full(self.offloading.T_c.shape, np.nan)
-        return self.find_bound()
+        return self.find_bound().copy()  # Other outcomes share the original.
 
     @property
     def arrived(self) -> Array:
@@ -247,6 +270,18 @@ class Outcome:
         shares = self.charging.received / np.where(self.requested > 0, self.requested, np.nan)
         # NumPy reduces a short axis far more quickly when that axis comes first in memory.
         return np.fmin.reduce(np.moveaxis(shares, -1, 0).copy())
+
+    @property
+    def jain(self) -> Array:
+        received = np.where(self.requested > 0, self.charging.received, 0.0)
+        with np.errstate(invalid="ignore"):
+            shares = received / sum_of_rows(received)[..., None]
+            return 1 / (self.request_count * sum_of_rows(shares**2))
+
+    @property
+    def bits_per_joule(self) -> Array:
+        spent = sum_of_rows(self.user_energy)
+        return self.computed_total / np.where(spent > 0, spent, np.nan)
 
     @cached_property
     def beams(self) -> tuple[Array, Array]:

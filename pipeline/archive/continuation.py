@@ -11,6 +11,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from pipeline.archive.metric_rules import with_stored_metrics
 from pipeline.archive.provenance import configuration
 from pipeline.archive.variables import EXTRAS
 from pipeline.errors import UserError
@@ -32,6 +33,7 @@ _COMPARED_KEYS = (
     *MODEL_KEYS,
     "store",
     "trace",
+    "metrics",
     "first_realization",
     "channel.sha256",
     "channel.variable",
@@ -179,7 +181,7 @@ def continuing(study: Study, stored: dict[str, Any], folder: Path, grow: bool = 
     """
     if (version := stored.get("format_version", 1)) > NEWEST_FORMAT:
         raise UserError(f"out={folder} holds format version {version}. Upgrade the package.")
-    study = replace(study, format_version=version)
+    study = with_stored_metrics(replace(study, format_version=version), stored, folder)
     wanted = configuration(study)
     if edited := _edited_schemes(stored, wanted):
         noun = noun_for(edited[0].partition("=")[0])

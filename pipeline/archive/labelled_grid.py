@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,8 @@ from mec_core.parameters import spell
 from pipeline.archive import labels
 from pipeline.archive.coordinates import IGNORED_BY
 from pipeline.archive.samples import Axis, NotInArchive, Value
-from pipeline.archive.variables import VARIABLES, declaration_of
+from pipeline.archive.variables import VARIABLES, Variable, declaration_of
+from pipeline.archive.variables.metrics import stored_metric
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import Dataset
 from pipeline.settings.keys import argument_of
@@ -75,6 +77,25 @@ class LabelledGrid:
             return self._dataset[name].variable
         raise NotInArchive(f"the variable {name}")
 
+    @cached_property
+    def _metrics(self) -> dict[str, Variable]:
+        stored = self._dataset.data_vars.variables.items()
+        found = (stored_metric(str(name), variable.attrs) for name, variable in stored)
+        return {variable.name: variable for variable in found if variable}
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The names of the variables that the key `metrics` added, in its order."""
+        return tuple(self._metrics)
+
+    def declaration(self, name: str) -> Variable:
+        """Return the declaration of a built-in variable, a metric, or one added with xarray."""
+        if name in self._metrics:
+            return self._metrics[name]
+        if name in VARIABLES or name not in self:
+            return declaration_of(name)
+        return replace(declaration_of(name), unit=self.units(name), meaning=self.long_name(name))
+
     def units(self, name: str) -> str:
         """Return the unit of a variable or a key, which is "1" for a pure number."""
         if name in VARIABLES and name not in self:  # It is computed from other variables.
@@ -89,8 +110,9 @@ class LabelledGrid:
             return VARIABLES[name].meaning
         text = str(self._variable(name).attrs.get("long_name", declaration_of(name).meaning))
         # Arithmetic in xarray hands the description of an operand on to a custom variable.
-        is_custom = name in self._dataset.data_vars and name not in VARIABLES
-        return name if is_custom and text in (v.meaning for v in VARIABLES.values()) else text
+        declared = VARIABLES | self._metrics
+        is_added = name in self._dataset.data_vars and name not in declared
+        return name if is_added and text in (v.meaning for v in declared.values()) else text
 
     def axis(self, name: str) -> Axis:
         """Return a key or another coordinate with all its values."""

@@ -20,6 +20,7 @@ from pipeline.inputs.fingerprint import without_comments
 from pipeline.settings.channels import describe_channels
 from pipeline.settings.files.saved import as_mapping
 from pipeline.settings.keys import key_of
+from pipeline.settings.metrics import DECLARED, describe_metrics
 from pipeline.settings.schemes import describe_schemes
 from pipeline.settings.study import Study, key_in, labelled, with_out
 
@@ -40,8 +41,10 @@ def configuration(study: Study) -> dict[str, Any]:
     if study.channels:
         values |= describe_channels(study.channels, grid)
     values |= study.hashes
-    if schemes := describe_schemes(grid):
+    if schemes := describe_schemes(grid, study.run):
         values["schemes"] = schemes
+    if study.metrics:
+        values[DECLARED] = describe_metrics(study.metrics)
     values |= {"format_version": study.format_version, "source_sha256": source_digest()}
     values |= {"presets": dict(study.presets), "given": list(study.given)}
     tied = {key: {"follows": grid.dimensions(key), "values": grid.values(key)} for key in grid.tied}

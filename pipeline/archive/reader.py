@@ -198,7 +198,7 @@ class Results(LabelledGrid):
 
     @property
     def custom_variables(self) -> tuple[str, ...]:
-        """The variables that a user added or renamed, and that have a mean at each of `axes`."""
+        """The metrics, and what a user added or renamed, if it has a mean at each of `axes`."""
         custom = (name for name in self.variables if name not in VARIABLES)
         return tuple(name for name in custom if "step" not in self._variable(name).dims)
 
@@ -223,7 +223,7 @@ class Results(LabelledGrid):
         """Tell whether `samples(name)` works: the variable is stored, or can be derived."""
         if name in self._stored.variables:
             return True
-        declared = declaration_of(name)
+        declared = self.declaration(name)
         if declared.is_of_run:
             return not self._reduced and can_derive_for_run(self, name)
         if declared.running_sum:
@@ -243,8 +243,8 @@ class Results(LabelledGrid):
 
     def member(self, name: str) -> str:
         """Say what each value of a variable belongs to, such as "cell" or "user"."""
-        if name in VARIABLES:
-            return VARIABLES[name].member
+        if name in VARIABLES or name in self.metrics:
+            return self.declaration(name).member
         if name in self.variables and (members := self._stored.member_dimensions(name)):
             return members[-1]
         return "realization" if name in self.variables and "cell" in self._dataset.dims else "cell"
@@ -282,7 +282,7 @@ class Results(LabelledGrid):
         if self._selected:
             return self._unselected().samples(name).at(**self._selected)
         samples = self._whole_samples(name)
-        declared = declaration_of(name)
+        declared = self.declaration(name)
         if declared.weight in ("tasks", "task_bits"):
             samples = replace(samples, of_random_tasks=shares.weight_varies(self, "task_bits"))
         summed = declaration_of(declared.inputs[0]) if declared.running_sum else declared
@@ -295,7 +295,7 @@ class Results(LabelledGrid):
 
     def _whole_samples(self, name: str) -> Samples:
         """Stream a variable at all grid points."""
-        declared = declaration_of(name)
+        declared = self.declaration(name)
         if declared.is_of_run and name not in self:
             return derive_for_run(self, name)
         if declared.inputs and name not in self:

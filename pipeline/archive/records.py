@@ -22,8 +22,10 @@ from pipeline.archive.variables import (
     variables_of_run,
 )
 from pipeline.archive.variables.declaration import BOUND, POLICY, QUEUE
+from pipeline.archive.variables.metrics import as_variable
 from pipeline.archive.warm_up import warm_up_blocks
 from pipeline.settings.keys import NEWEST_FORMAT
+from pipeline.settings.metrics import Metric
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Layout:
     extras: frozenset[str] = frozenset()  # the keys of EXTRAS that any grid point has
     warm_up: int | None = None  # the run's key
     first_block: int = 0  # the first after the warm-up, in the layout of one grid point
+    metrics: tuple[Variable, ...] = ()
 
     @classmethod
     def holding(
@@ -52,6 +55,7 @@ class Layout:
         trace: int,
         version: int = NEWEST_FORMAT,
         warm_up: int | None = None,
+        metrics: Iterable[Metric] = (),
     ) -> "Layout":
         """The smallest layout that can hold the results of each of `scenarios`."""
         scenarios = list(scenarios)
@@ -59,7 +63,8 @@ class Layout:
             max, zip(*((s.blocks, s.L, s.K, s.N) for s in scenarios), strict=True)
         )
         extras = frozenset(name for name, has in EXTRAS.items() if any(map(has, scenarios)))
-        return cls(store, trace, blocks, L, K, N, version, extras, warm_up)
+        declared = tuple(map(as_variable, metrics))
+        return cls(store, trace, blocks, L, K, N, version, extras, warm_up, metrics=declared)
 
     def of(self, scenario: Scenario) -> "Layout":
         """The layout with the same variables, but with the sizes of this grid point."""
@@ -85,7 +90,7 @@ class Layout:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return stored_variables(self.store, self.trace, self.version, self.extras)
+        return stored_variables(self.store, self.trace, self.version, self.extras) + self.metrics
 
     @property
     def summary_variables(self) -> tuple[Variable, ...]:

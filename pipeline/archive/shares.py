@@ -39,7 +39,7 @@ def _count_by_cell(of_users: Array, of_cells: Array) -> Array:
 
 def weights_of(results: Results, name: str, shares: Samples) -> Callable[[slice], Array] | None:
     """Return the function that reads the denominators of a share, or None if they are unknown."""
-    weight = VARIABLES[name].weight
+    weight = results.declaration(name).weight
     if results.has(weight):
         return results.samples(weight).read
     if not weight_varies(results, weight):
@@ -128,6 +128,12 @@ def share_warnings(results: Results) -> list[str]:
             f"{', '.join(unpooled)}, however many tasks or requests it has. {remedy} the pooled "
             "shares."
         )
+    for metric in map(results.declaration, results.metrics):
+        if metric.weight and results.has(metric.name) and not results.can_pool(metric.name):
+            found.append(
+                f"These results lack {metric.weight}, so the mean of {metric.name} is a mean of "
+                f"the cells' ratios, not a ratio of sums. Select {metric.weight} too."
+            )
     expected = {
         "completed_share": results.has("on_time_share"),
         "dropped_share": results.has("completed_share") and demand.has_batteries(results),

@@ -14,6 +14,7 @@ from mec_core.status import Status
 from pipeline.archive.labels import MEMBER_DIMENSIONS, arranged
 from pipeline.archive.samples import Axis, Samples
 from pipeline.archive.variables import VARIABLES, declaration_of
+from pipeline.archive.variables.metrics import stored_metric
 from pipeline.errors import UserError
 
 if TYPE_CHECKING:
@@ -39,8 +40,7 @@ class StoredVariables:
 
     def _dimensions(self, name: str) -> list[str]:
         """List a variable's dimensions within a realization, without those that a mask added."""
-        if name in VARIABLES:
-            declared = VARIABLES[name]
+        if declared := VARIABLES.get(name) or stored_metric(name, self.variables[name].attrs):
             names = (*["block"] * declared.by_block, *declared.dimensions)
         else:
             names = ("block", *map(str, self.variables[name].dims))

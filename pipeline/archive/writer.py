@@ -32,6 +32,7 @@ from pipeline.archive.records import Layout
 from pipeline.archive.summary.pages import join_pages, merge_consecutive, page_blocks
 from pipeline.archive.summary.writing import stored_tally, summary_coordinates, write_tallies
 from pipeline.archive.variables import VARIABLES, Variable, flag_attributes
+from pipeline.archive.variables.metrics import metric_attributes
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import open_netcdf
 from pipeline.settings.study import Study
@@ -83,7 +84,7 @@ def _is_arranged_as_written(dataset: Any, results: Results, configuration: dict[
         expected = {"counted": (*sweep, "quantity")}
         integers, kind = "counted", "int64"
     else:
-        stored = (VARIABLES[name] for name in VARIABLES.keys() & dataset.variables.keys())
+        stored = map(results.declaration, {*VARIABLES, *results.metrics} & {*dataset.variables})
         expected = {v.name: (*sweep, "realization", *v.dimensions) for v in stored}
         integers, kind = "status", "int8"
     # Masking with xarray turns these integers into floats.
@@ -116,7 +117,9 @@ def archive_layout(study: Study) -> Layout:
     """The layout of the whole archive, which can hold its largest grid point."""
     scenarios = (point.scenario for point in study.grid.points)
     run = study.run
-    return Layout.holding(scenarios, run.store, run.trace, study.format_version, run.warm_up)
+    return Layout.holding(
+        scenarios, run.store, run.trace, study.format_version, run.warm_up, study.metrics
+    )
 
 
 def _attributes(study: Study, count: int) -> dict[str, Any]:
@@ -185,8 +188,8 @@ def _define_realizations(dataset: Any, study: Study, layout: Layout, count: int)
         blocks = ("block",) if variable.by_block and layout.blocks > 1 else ()
         dimensions = (*study.grid.swept, "realization", *blocks, *variable.dimensions)
         stored = create_variable(dataset, variable.name, np.dtype(variable.dtype).name, dimensions)
-        flags = flag_attributes(variable.flags, np.int8)
-        _set_attributes(stored, {"units": variable.unit, "long_name": variable.meaning} | flags)
+        more = flag_attributes(variable.flags, np.int8) | metric_attributes(variable)
+        _set_attributes(stored, {"units": variable.unit, "long_name": variable.meaning} | more)
     dataset.set_auto_maskandscale(False)
     for span in _spans(count, 8 * 8):
         numbers[span] = study.run.first_realization + np.arange(span.start, span.stop)

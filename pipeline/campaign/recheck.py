@@ -21,17 +21,18 @@ from pipeline.archive.disk.folder import ARCHIVE
 from pipeline.archive.disk.journal import Journal
 from pipeline.archive.records import Layout
 from pipeline.campaign.stored_samples import (
-    COMPARED,
     StoredSummary,
     StoredValues,
     Values,
     by_realization,
+    compared_names,
     differences,
     telling_rows,
 )
 from pipeline.campaign.work import Sweep
 from pipeline.errors import UserError
 from pipeline.execution import Executor, Unit
+from pipeline.settings.metrics import METRICS, Metric
 from pipeline.settings.study import Study
 
 REALIZATIONS = 8  # So many are solved again at a grid point,
@@ -50,10 +51,11 @@ class ResultsDiffer(UserError):
     """This run would not give the results that its folder holds."""
 
 
-def custom_schemes(scenario: Scenario) -> tuple[str, ...]:
-    """The scenario's custom functions, each as KEY=NAME."""
+def custom_schemes(scenario: Scenario, metrics: Iterable[Metric] = ()) -> tuple[str, ...]:
+    """The custom functions of a scenario and among `metrics`, each as KEY=NAME."""
     values = {key: getattr(scenario, key) for key, one in PARAMETERS.items() if one.function}
-    return tuple(f"{key}={value}" for key, value in values.items() if callable(value))
+    schemes = (f"{key}={value}" for key, value in values.items() if callable(value))
+    return *schemes, *(f"{METRICS}={metric.name}" for metric in metrics if metric.is_custom)
 
 
 class Recheck(Sweep):
@@ -65,24 +67,29 @@ class Recheck(Sweep):
     def __init__(self, study: Study) -> None:
         run = study.run
         points, version = study.grid.points, study.format_version
-        super().__init__(points, run.store, run.trace, study.channels, version, warm_up=run.warm_up)
+        super().__init__(
+            points, run.store, run.trace, study.channels, version, (), run.warm_up, study.metrics
+        )
+        self.metrics = study.metrics
         self.groups = [[point] for point in range(len(self.points))]
-        # The bound is not compared, and would take most of the time.
-        self.points = [
-            replace(p, scenario=replace(p.scenario, bound=False)) if p.scenario.bound else p
-            for p in self.points
-        ]
+        # The bound is not compared, and would take most of the time. A custom metric may use it.
+        if not any(metric.is_custom for metric in self.metrics):
+            self.points = [
+                replace(p, scenario=replace(p.scenario, bound=False)) if p.scenario.bound else p
+                for p in self.points
+            ]
 
     def smallest(self, group: int) -> int:
         return REALIZATIONS
 
     def _solved(self, unit: Unit) -> dict[int, Values]:
         (buffer,) = super().solve(unit)
-        return by_realization(self.layouts[unit.group].views(buffer), unit.start)
+        layout = self.layouts[unit.group]
+        return by_realization(layout.views(buffer), unit.start, layout)
 
     def solve(self, unit: Unit) -> Any:
         solved = self._solved(unit)
-        if not custom_schemes(self.points[unit.group].scenario):
+        if not custom_schemes(self.points[unit.group].scenario, self.metrics):
             return solved, True
         # Other batches also expose a scheme that seeds its generator anew in every call.
         parts = (
@@ -132,12 +139,12 @@ def _archived_samples(
             continue
         searched = slice(max(count, _STATUS_BYTES // (layout.blocks * layout.L)))
         status = _archived_values(source, index, layout, searched, "status")
-        names = [v.name for v in layout.variables if v.name in (*COMPARED, "status")]
+        names = compared_names(layout)
         values: dict[int, Values] = {}
         for rows in _ranges(telling_rows(status, count)):
             part = slice(rows.start, rows.stop)
             read = {name: _archived_values(source, index, layout, part, name) for name in names}
-            values |= by_realization(read, first + rows.start)
+            values |= by_realization(read, first + rows.start, layout)
         yield StoredValues(point, values)
 
 
@@ -159,7 +166,7 @@ def _journal_samples(
                 values: dict[int, Values] = {}
                 for row in telling_rows(views["status"], wanted):
                     one = {name: view[row : row + 1] for name, view in views.items()}
-                    values |= by_realization(one, start + row)
+                    values |= by_realization(one, start + row, layout)
                 yield StoredValues(point, values)
         elif wanted:
             quantities = job.whole.summary_variables
@@ -182,7 +189,7 @@ def _tolerance(scenario: Scenario, version: int) -> float:
 
 def _refusal(study: Study, folder: Path, point: int, difference: str) -> ResultsDiffer:
     scenario, label = study.grid.points[point].scenario, study.grid.points[point].label
-    schemes = " or ".join(custom_schemes(scenario))
+    schemes = " or ".join(custom_schemes(scenario, study.metrics))
     suspects = (
         f"{schemes}, something that it uses, or mec_core" if schemes else "The code of mec_core"
     )
@@ -205,7 +212,7 @@ def _compare(
     for sample in samples:
         numbers[sample.point] += sample.numbers
     units = [Unit(p, part.start, part.stop) for p in numbers for part in _ranges(numbers[p])]
-    schemes = {point: custom_schemes(job.points[point].scenario) for point in numbers}
+    schemes = {point: custom_schemes(job.points[point].scenario, job.metrics) for point in numbers}
     solved: dict[int, dict[int, Values]] = defaultdict(dict)
     random = set()
     results: Any = executor.run(job, units)

@@ -18,7 +18,7 @@ from pipeline.archive.records import Layout
 from pipeline.archive.samples import LEAST_WEIGHT, weighted_sums
 from pipeline.archive.summary.pages import BLOCKS_IN_PAGE, join_pages, page_blocks
 from pipeline.archive.summary.tally import KEY_BITS, Tally, sum_by_key
-from pipeline.archive.variables import declaration_of, pooled_variables
+from pipeline.archive.variables import Variable, declaration_of, pooled_variables
 from pipeline.campaign.work import Sweep
 from pipeline.execution import Unit
 
@@ -27,13 +27,18 @@ PENDING_ENTRIES = 2**17  # This many histogram entries are collected before they
 
 
 class Reducer:
-    """Builds one grid point's tallies of the variables `names`, one block at a time.
+    """Builds one grid point's tallies of some variables, one block at a time.
 
-    The variables `pooled` also get the sums for a pooled mean.
+    `names` holds their declarations, or the names of built-in ones. The variables named in `pooled`
+    also get the sums for a pooled mean.
     """
 
-    def __init__(self, names: Sequence[str], blocks: int, pooled: Sequence[str] = ()) -> None:
-        self._names, self._blocks, self._pooled = names, page_blocks(blocks), pooled
+    def __init__(
+        self, names: Sequence[Variable | str], blocks: int, pooled: Sequence[str] = ()
+    ) -> None:
+        variables = (declaration_of(each) if isinstance(each, str) else each for each in names)
+        self._declared = {variable.name: variable for variable in variables}
+        self._names, self._blocks, self._pooled = list(self._declared), page_blocks(blocks), pooled
         self._packed: dict[int, bytes] = {}
         self._open(0)
         self._scratch = np.zeros(1 << KEY_BITS, np.int32)
@@ -51,7 +56,7 @@ class Reducer:
 
     def _quantity(self, name: str, block: int, values: dict[str, Any]) -> Array:
         """Return a stored variable's values, or compute those of a derived one."""
-        variable = declaration_of(name)
+        variable = self._declared[name]
         if not variable.inputs:
             return values[name]
         derived = variable.value(*(values[each] for each in variable.inputs))
@@ -71,7 +76,7 @@ class Reducer:
         for row, name in enumerate(self._names, line * len(self._names)):
             self._add_values(row, first, self._quantity(name, block, values), self._tally)
         for row, name in enumerate(self._pooled, line * len(self._pooled)):
-            self._add_products(row, values[name], values.get(declaration_of(name).weight, 1.0))
+            self._add_products(row, values[name], values.get(self._declared[name].weight, 1.0))
 
     def _add_values(
         self, row: int, first: int, values: Array, tally: Tally, histogram: bool = True
@@ -81,7 +86,7 @@ class Reducer:
 
         samples = np.require(values, float, ["C", "W"]).reshape(len(values), -1)
         entries = np.empty((samples.size, 2), np.int64)
-        worst = declaration_of(self._names[row % len(self._names)]).worst
+        worst = self._declared[self._names[row % len(self._names)]].worst
         rows = tally.counted, tally.sums, tally.extremes, tally.badness, tally.worst
         used = add_values(samples, first, worst, row, rows, self._scratch, entries)
         if histogram:
@@ -116,10 +121,12 @@ class RunReducer(Reducer):
     A member is a cell or a user in one block. `layout` is the grid point's, and `T_d` is in ms.
     """
 
-    def __init__(self, names: Sequence[str], pooled: Sequence[str], layout: Layout, T_d: float):
-        super().__init__(names, 1, pooled)
+    def __init__(
+        self, variables: Sequence[Variable], pooled: Sequence[str], layout: Layout, T_d: float
+    ) -> None:
+        super().__init__(variables, 1, pooled)
         self._layout, self._T_d = layout, T_d
-        self._unused = Tally.empty(len(names))
+        self._unused = Tally.empty(len(variables))
         self._sums: dict[tuple[str, str], Array] = {}
 
     def _only(self, *statistics: str) -> Tally:
@@ -134,7 +141,7 @@ class RunReducer(Reducer):
         counts = block >= self._layout.first_block
         extremes = self._only("extremes")
         for row, name in enumerate(self._names):
-            variable = declaration_of(name)
+            variable = self._declared[name]
             if not variable.by_block:
                 # A stored variable that is not `by_block` comes with the first block alone.
                 for each in values.keys() & (variable.inputs or {name}):
@@ -149,7 +156,7 @@ class RunReducer(Reducer):
             self._sums = {}
 
     def _add_members(self, name: str, members: Array, values: dict[str, Any]) -> None:
-        variable = declaration_of(name)
+        variable = self._declared[name]
         self._accumulate(name, "mean", np.array(weighted_sums(members, np.ones(1), -1)))
         if variable.worst:
             badness = np.where(np.isfinite(members), variable.worst * members, np.nan)
@@ -161,7 +168,7 @@ class RunReducer(Reducer):
     def _finish(self, first: int) -> None:
         """Add what is known only when these realizations have run to their end."""
         for row, name in enumerate(self._names):
-            variable = declaration_of(name)
+            variable = self._declared[name]
             sums = {part: total for (whose, part), total in self._sums.items() if whose == name}
             with np.errstate(divide="ignore", invalid="ignore"):
                 if variable.by_block:
@@ -201,11 +208,11 @@ class Reducing(Sweep):
 
     def _reducer(self, index: int) -> Reducer:
         variables, layout = self.whole.summary_variables, self.layouts[index]
-        names = [variable.name for variable in variables]
         pooled = [variable.name for variable in pooled_variables(variables, layout.version)]
         if not layout.of_run:
-            return Reducer(names, layout.blocks, pooled)
-        return RunReducer(names, pooled, layout, self.points[index].scenario.T_d / SI_SCALE["ms"])
+            return Reducer(variables, layout.blocks, pooled)
+        T_d = self.points[index].scenario.T_d / SI_SCALE["ms"]
+        return RunReducer(variables, pooled, layout, T_d)
 
     def solve(self, unit: Unit) -> list[Array]:
         sources = self._sources(unit.group)

@@ -37,12 +37,14 @@ from pipeline.campaign.reducing import Reducing
 from pipeline.campaign.work import Sweep
 from pipeline.errors import UserError
 from pipeline.execution import Executor, Unit
+from pipeline.settings.metrics import DECLARED
 from pipeline.settings.study import Study, labelled
 from pipeline.terminal import counted, say
 
 MOST_REALIZATION_BYTES = 256 * 2**20
 ATTEMPTS = 4  # After this many failures to write the archive, the folder counts as unreliable.
-_REPORT_KEYS = ("title", "figure", "warm_up")  # The archive records them for tables and figures.
+# The archive's configuration records these for tables and figures.
+_REPORT_KEYS = ("title", "figure", "warm_up", DECLARED)
 _DRIVER_IS_THE_LIMIT = (
     "note: the driver and its disk limit this run, and workers wait for them. With store=summary "
     "they would send only statistics."
@@ -112,6 +114,7 @@ class Campaign:
             study.format_version,
             self.archived_points,
             run.warm_up,
+            study.metrics,
         )
         sizes = [layout.realization_bytes for layout in self.job.layouts]
         journal.expect(provenance.configuration(study), sizes)
@@ -190,7 +193,8 @@ class Campaign:
         # A finished study of an earlier release can always be shown again.
         corrected = any(corrections_of(scenario, version) for scenario in scenarios)
         outcome = "they are shown as they are"
-        if adding or (any(map(custom_schemes, scenarios)) and not corrected):
+        custom = any(custom_schemes(scenario, self.study.metrics) for scenario in scenarios)
+        if adding or (custom and not corrected):
             executor.announce = partial(say, self.console)
             compared = recheck(
                 self.study, self.folder, self.archived_points, self.journal, executor, self._warn
@@ -228,7 +232,7 @@ class Campaign:
 
     def _archive(self, count: int) -> None:
         """Write the archive if it would change, and delete the journal once it is all in there."""
-        labels = [getattr(self.study.run, key) for key in _REPORT_KEYS]
+        labels = list(map(provenance.configuration(self.study).get, _REPORT_KEYS))
         if count > self.archived_realizations or self.grid_has_grown or self.labels != labels:
             self._check_disk_space(count, [])
             writer.write_over(
@@ -320,6 +324,11 @@ def solve_study(
     """
     for note in study.notes:
         _say_note(console, note)
+    if any(metric.is_custom for metric in study.metrics):
+        from pipeline.campaign.metrics import try_metrics  # loads SciPy
+
+        executor.announce = partial(say, console)
+        study = try_metrics(study, executor, console)
     with lock_output_folder(study.run.out) as folder:
         path, journal = folder / ARCHIVE, None
         if study.run.overwrite:

@@ -14,13 +14,14 @@ from mec_core.arrays import Array
 from pipeline.archive.records import Layout
 from pipeline.archive.summary.pages import page_blocks, split_pages
 from pipeline.archive.summary.tally import BIN_ERROR, KEY_BITS, Tally, bin_centres
-from pipeline.archive.variables import VARIABLES, Variable, unanswered
+from pipeline.archive.variables import Variable, declaration_of, unanswered
 
 Values = dict[str, Array]  # each variable of one realization, as (block, *dimensions)
 
 # These variables are compared. A difference is judged against a variable's largest value in the
 # realization, or against the number here, in the stored unit, if that is larger. Codes, counts and
 # gaps are left out, since rounding can tip them, and so are the beams, which are not unique.
+# A study's metrics are compared too, each against its own largest value.
 COMPARED = {
     "offloading_energy": 1e-9,
     "received_total": 1e-6,
@@ -49,7 +50,7 @@ def _allowance(name: str, solved: Values, tolerance: float) -> float:
     if name == "battery_level":  # A large battery must not hide a change in what flows through it.
         flow = _largest(solved["received_total"]) + _largest(solved["spent_total"])
         size = min(size, len(solved[name]) * flow)
-    return tolerance * max(size, COMPARED[name])
+    return tolerance * max(size, COMPARED.get(name, 0.0))
 
 
 def _unequal(name: str, stored: Any, solved: Any, allowance: float) -> Iterator[str]:
@@ -61,7 +62,7 @@ def _unequal(name: str, stored: Any, solved: Any, allowance: float) -> Iterator[
 
 
 def _amount(name: str, value: float) -> str:
-    unit = VARIABLES[name].unit
+    unit = declaration_of(name).unit
     return f"{name}{'' if unit == '1' else f' ({unit})'} is {value:.6g}"
 
 
@@ -69,16 +70,23 @@ def differences(stored: Values, solved: Values, tolerance: float) -> Iterator[st
     """Describe each variable that differs between two solutions of one realization."""
     # Format 1 holds charging for a cell without an answer, which tables and figures leave out.
     failed = unanswered(stored["status"], stored["offloading_energy"])
-    for name in (name for name in COMPARED if name in stored):
+    for name in (name for name in stored if name != "status"):
         values = stored[name]
-        if VARIABLES[name].needs_answer:
+        if declaration_of(name).needs_answer:
             values = np.where(failed.T, np.nan, values.T).T
         yield from _unequal(name, values, solved[name], _allowance(name, solved, tolerance))
 
 
-def by_realization(values: Mapping[str, Array], first: int) -> dict[int, Values]:
+def compared_names(layout: Layout) -> list[str]:
+    """Name the variables of a study that are compared, and the status."""
+    stored = {variable.name for variable in layout.variables}
+    metrics = (variable.name for variable in layout.metrics)
+    return [name for name in (*COMPARED, *metrics, "status") if name in stored]
+
+
+def by_realization(values: Mapping[str, Array], first: int, layout: Layout) -> dict[int, Values]:
     """Copy what is compared out of arrays (realization, block, ...) that begin at `first`."""
-    names = [name for name in (*COMPARED, "status") if name in values]
+    names = compared_names(layout)
     rows = range(len(values["status"]))
     return {first + row: {name: values[name][row].copy() for name in names} for row in rows}
 
@@ -148,7 +156,7 @@ class StoredSummary:
         solved = {number: values for number, values in solved.items() if number in self.span}
         allowances = {
             name: {number: _allowance(name, values, tolerance) for number, values in solved.items()}
-            for name in COMPARED.keys() & solved[self.span.start].keys()
+            for name in solved[self.span.start].keys() - {"status"}
         }
         page, means = None, np.empty(0)
         for quantity, block, tally, row in self._rows():

@@ -5,6 +5,8 @@ their draws. A unit of work is a range of realizations of one group.
 """
 
 from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from pipeline.execution import Unit
 from pipeline.inputs.channel_file import ChannelFile
 from pipeline.settings.grid import Point
 from pipeline.settings.keys import NEWEST_FORMAT
+from pipeline.settings.metrics import Metric
 
 POINTS_IN_GROUP = 32
 UNIT_BYTES = 8 * 2**20  # The results of a unit should take no more than this.
@@ -89,11 +92,12 @@ class Sweep:
         version: int = NEWEST_FORMAT,
         apart: Container[int] = (),
         warm_up: int | None = None,
+        metrics: Sequence[Metric] = (),
     ) -> None:
         self.points, self.trace, self._channels = points, trace, channels
         distinct: dict[Layout, Layout] = {}  # Equal layouts become one, and share their caches.
         self.whole = whole = Layout.holding(
-            (point.scenario for point in points), store, trace, version, warm_up
+            (point.scenario for point in points), store, trace, version, warm_up, metrics
         )
         layouts = (whole.of(point.scenario) for point in points)
         self.layouts = [distinct.setdefault(layout, layout) for layout in layouts]
@@ -159,9 +163,22 @@ class Sweep:
         indices, draws = list(dict.fromkeys(self._sources(unit.group))), self._draws(unit.group)
         variables = self.layouts[indices[0]].variables
         for part in draws.cut(unit.start, unit.stop):
+            # A metric may be an object with memory, so each simulation gets a fresh copy.
+            copies = {i: [deepcopy(v) if v.is_metric else v for v in variables] for i in indices}
             for index, number, outcome in self._outcomes(indices, draws, part):
-                wanted = (v for v in variables if v.by_block or number == 0)
-                yield index, part, number, stored_values(wanted, outcome)
+                wanted = (v for v in copies[index] if v.by_block or number == 0)
+                with self._naming_point(index, indices):
+                    values = stored_values(wanted, outcome)
+                yield index, part, number, values
+
+    @contextmanager
+    def _naming_point(self, index: int, group: list[int]) -> Iterator[None]:
+        """Let an error say at which of a group's grid points it occurred."""
+        try:
+            yield
+        except Exception as error:
+            where = f"at {self.points[index].label}, " if len(group) > 1 else ""
+            raise UserError(where + describe_error(error)) from error
 
     def _outcomes(
         self, indices: list[int], draws: Draws, part: range
@@ -179,9 +196,6 @@ class Sweep:
         simulations = {index: first.alongside(self.points[index].scenario) for index in indices}
         for number in range(draws.scenario.blocks):
             for index, simulation in simulations.items():
-                try:
+                with self._naming_point(index, indices):
                     outcome = simulation.step()
-                except Exception as error:
-                    where = f"at {self.points[index].label}, " if len(indices) > 1 else ""
-                    raise UserError(where + describe_error(error)) from error
                 yield index, number, outcome

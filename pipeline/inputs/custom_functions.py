@@ -43,6 +43,7 @@ def noun_for(key: str, plural: bool = False) -> str:
     """
     nouns = {
         "policy": ("policy", "policies"),
+        "metrics": ("metric", "metrics"),
         "constraints": ("constraints function", "constraints functions"),
         "channel": ("channel model", "channel models"),
         "harvester": ("harvester", "harvesters"),
@@ -224,6 +225,11 @@ class CustomFunction(str):
             if self._instance is None:
                 self._instance = self._opened()(**self.arguments)
             return self._instance(*supplied)
+
+    @property
+    def function(self) -> Function:
+        """The user's function itself, once it is loaded."""
+        return self._opened()
 
     def _opened(self) -> Function:
         """A worker unpickles here, so that a failure is reported like any other of the function."""

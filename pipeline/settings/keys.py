@@ -11,6 +11,7 @@ from typing import Any
 from mec_core.parameters import Parameter, Rows, choose, declare, spell
 from mec_core.scenario import PARAMETERS, TABLES, Scenario
 from pipeline.inputs.signatures import DEFAULT
+from pipeline.settings.metrics import BUILT_IN
 
 MOST_POINTS = 20_000  # in a grid
 NEWEST_FORMAT = 3  # of archives and journals
@@ -51,6 +52,15 @@ class Run:
     overwrite: bool = declare(False, "", "replace the results in out, instead of adding", kind=bool)
     warm_up: int | None = declare(
         None, "", "first blocks left out of means over the run", 0, 9_999, kind=int, unset="auto"
+    )
+    metrics: tuple[str, ...] | None = declare(
+        None,
+        "",
+        "further results, as a list of FILE.py:FUNCTION or of",
+        kind=str,
+        choices=tuple(BUILT_IN),
+        listed=True,
+        function=True,
     )
 
 

@@ -10,23 +10,26 @@ from pipeline.inputs.custom_functions import CustomFunction
 from pipeline.inputs.fingerprint import METHOD
 from pipeline.inputs.signatures import DEFAULT
 from pipeline.settings.grid import Grid
-from pipeline.settings.keys import MODEL_KEYS
+from pipeline.settings.keys import MODEL_KEYS, Run
+from pipeline.settings.metrics import METRICS
 from pipeline.settings.values import read_argument
 
 
-def custom_functions(grid: Grid) -> Iterator[tuple[str, CustomFunction]]:
-    """Yield every custom function in the grid, after the key whose value it is."""
+def custom_functions(grid: Grid, run: Run | None = None) -> Iterator[tuple[str, CustomFunction]]:
+    """Yield every custom function of the grid and of `run.metrics`, after its key."""
     for key, parameter in MODEL_KEYS.items():
         if parameter.function:
             for value in grid.values(key):
                 if isinstance(value, CustomFunction):
                     yield key, value
+    metrics = run.metrics if run else None
+    yield from ((METRICS, item) for item in metrics or () if isinstance(item, CustomFunction))
 
 
-def load_schemes(grid: Grid) -> None:
-    """Import the grid's custom functions. Reading the settings runs no user code before this."""
+def load_schemes(grid: Grid, run: Run | None = None) -> None:
+    """Import a study's custom functions. Reading the settings runs no user code before this."""
     opened: dict[str, ModuleType] = {}
-    for key, function in custom_functions(grid):
+    for key, function in custom_functions(grid, run):
         try:
             function.load(opened)
         except UserError as error:
@@ -50,7 +53,7 @@ def _arguments_taken(grid: Grid, key: str, function: CustomFunction) -> dict[str
     return {"arguments": defaults} if defaults else {}
 
 
-def describe_schemes(grid: Grid) -> dict[str, dict[str, Any]]:
+def describe_schemes(grid: Grid, run: Run | None = None) -> dict[str, dict[str, Any]]:
     """Return what an archive records about each loaded custom function, under "KEY=NAME"."""
     return {
         f"{key}={function}": {
@@ -60,5 +63,5 @@ def describe_schemes(grid: Grid) -> dict[str, dict[str, Any]]:
             "method": METHOD,
             **_arguments_taken(grid, key, function),
         }
-        for key, function in custom_functions(grid)
+        for key, function in custom_functions(grid, run)
     }

@@ -15,6 +15,7 @@ from pipeline.settings.function_arguments import check_arguments
 from pipeline.settings.grid import Grid
 from pipeline.settings.keys import CHANNEL_FILE_FIELDS, KEYS, NEWEST_FORMAT, SCENARIO, Run, key_of
 from pipeline.settings.merging import merge, override, read_settings
+from pipeline.settings.metrics import Metric, metrics_of
 from pipeline.settings.recipes import RECIPES
 from pipeline.settings.request import Request
 from pipeline.settings.schemes import load_schemes
@@ -36,6 +37,7 @@ class Study:
     presets: Mapping[str, list[str]] = field(default_factory=dict)  # the names chosen, by group
     given: tuple[str, ...] = ()  # the model keys that are set beyond the presets
     hashes: Mapping[str, str] = field(default_factory=dict)  # of the tables, under KEY.sha256
+    metrics: tuple[Metric, ...] = ()  # those that `run.metrics` names
 
 
 def labelled(note: str) -> str:
@@ -64,7 +66,7 @@ def _check_run(run: Run, grid: Grid) -> None:
 def make_study(request: Request) -> Study:
     """Check a request, read the files and load the functions that it names."""
     grid, run, notes, preset_names, given = merge(request)
-    load_schemes(grid)
+    load_schemes(grid, run)
     notes += check_arguments(grid, run)
     _check_run(run, grid)
     channels = load_channels(run) if "file" in grid.values("channel") else None
@@ -84,6 +86,7 @@ def make_study(request: Request) -> Study:
         presets=preset_names,
         given=given,
         hashes=hashes,
+        metrics=metrics_of(run.metrics),
     )
 
 

@@ -26,7 +26,8 @@ _TOPICS = {
     "Radios": "p_send p_receive p_idle amplifier",
     "Processors": "c f_u f_min kappa_u d_m f_core cores kappa_m",
     "The sample and its results": (
-        "realizations precision first_realization warm_up store trace out overwrite figure title"
+        "realizations precision first_realization warm_up metrics store trace out overwrite "
+        "figure title"
     ),
     "Where it runs": "executor address workers",
     "Your own files": (

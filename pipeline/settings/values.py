@@ -11,7 +11,7 @@ from mec_core.parameters import Parameter, spell, tidy
 from pipeline.errors import UserError, suggestion
 from pipeline.inputs.custom_functions import CustomFunction, noun_for
 from pipeline.inputs.signatures import BOOLEANS
-from pipeline.settings import units
+from pipeline.settings import metrics, units
 from pipeline.settings.keys import (
     KEYS,
     MOST_POINTS,
@@ -110,7 +110,7 @@ def _read_item(key: str, item: Any) -> Any:
         value = _parse_text(key, str(item) if is_text(key) else spell(item))
     if isinstance(value, CustomFunction):
         value.key = key
-        if value in parameter.choices:
+        if value in parameter.choices and key != metrics.METRICS:
             built_in = f"a built-in {noun_for(key)}"
             raise ValueError(f"{value} is the name of {built_in}. Rename your function.")
     return value
@@ -153,6 +153,7 @@ def read_value(key: str, typed: Any) -> Any:
     >>> read_value("T_d", "0.04s"), read_value("u", [30, "5kB"])
     (40.0, (30.0, 40.0))
     """
+    typed = metrics.as_list(typed) if key == metrics.METRICS else typed
     parameter, shown = parameter_of(key), "None" if typed is None else spell(as_text(typed))
     try:
         if argument_of(key):
@@ -164,12 +165,14 @@ def read_value(key: str, typed: Any) -> Any:
         else:
             raise ValueError(f"takes one value, not a list. {_ABOUT_SWEEPS}")
         if not parameter.accepts(value):
-            hint = suggestion(shown, parameter.choices)
+            items = value if isinstance(value, tuple) and parameter.choices else ()
+            wrong = next((spell(item) for item in items if not parameter.accepts(item)), shown)
+            hint = suggestion(wrong, parameter.choices)
             hint = hint or " Name yours as FILE.py:FUNCTION." * parameter.function
             raise ValueError(f"must be {parameter.allowed}.{hint}")
+        return metrics.distinct(value) if key == metrics.METRICS and value else value
     except ValueError as error:
         raise UserError(f"{key}={shown}: {error}") from None
-    return value
 
 
 def as_text(value: Any) -> Typed:
@@ -236,6 +239,8 @@ def split(key: str, text: str, exact: bool = True) -> tuple[list[Typed], bool]:
     >>> split("u", "10,[20,30]")
     (['10', ['20', '30']], True)
     """
+    if key == metrics.METRICS:  # Its commas never make a sweep.
+        return [text], False
     if is_text(key):
         if KEYS[key].listed and text.startswith("[") and text.endswith("]"):
             return [[unquoted(item.strip()) for item in text[1:-1].split(",")]], False

@@ -95,7 +95,7 @@ class Summary(Results):
 
     def can_pool(self, name: str) -> bool:
         """Before format 3, a summary's means are pooled only if all cells have the same weight."""
-        weight = declaration_of(name).weight
+        weight = self.declaration(name).weight
         return bool(weight) and (self._stores_pooled(name) or not weight_varies(self, weight))
 
     def _stores_pooled(self, name: str) -> bool:
@@ -183,7 +183,7 @@ class Summary(Results):
             )
         elif self.can_pool(name):
             reduction = replace(reduction, weight=reduction.members)
-        declared = declaration_of(name)
+        declared = self.declaration(name)
         samples = Samples(
             self.axes,
             self.realizations,

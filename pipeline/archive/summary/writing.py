@@ -24,6 +24,7 @@ from pipeline.archive.summary.tally import (
     sum_by_key,
 )
 from pipeline.archive.variables import Variable, flag_attributes, pooled_variables
+from pipeline.archive.variables.metrics import metric_attributes
 from pipeline.settings.grid import Grid
 
 _BIN_KEY_MASK = (1 << KEY_BITS) - 1
@@ -135,6 +136,7 @@ def _write_statistics(writer: _PageWriter, layout: Layout, parts: dict[str, Arra
         stats = {key: part[:, :, number] for key, part in parts.items()}
         if not quantity.flags:  # the mean of a code has no meaning
             writer.write(name, stats["mean"], (), unit, meaning)
+            writer.dataset[name].setncatts(metric_attributes(quantity))
             writer.write(f"{name}_std", stats["std"], (), unit, f"deviation {_OF_REALIZATIONS}")
         writer.write(f"{name}_least", stats["min"], (), unit, f"least {meaning}")
         writer.write(f"{name}_greatest", stats["max"], (), unit, f"greatest {meaning}")

@@ -2,6 +2,7 @@
 
 declaration.py explains the fields of a declaration. The declarations themselves are in cells.py,
 details.py, objectives.py, derived.py and policies.py. Archives and reports follow from them.
+metrics.py declares the variables that the key `metrics` adds to one study.
 """
 
 from collections.abc import Container, Iterable
@@ -46,6 +47,7 @@ def declaration_of(name: str) -> Variable:
     """The declaration of `name`, which may also be a variable that a user added to a Dataset.
 
     Such a variable is treated as a plain amount for each cell. Its unit is in the Dataset.
+    `Results.declaration` knows the metrics of some results too.
     """
     return VARIABLES.get(name) or Variable(name, "1", name, lambda _: np.nan)
 
@@ -135,7 +137,7 @@ def stored_values(variables: Iterable[Variable], outcome: Outcome) -> dict[str, 
                 values[variable.name] = np.full(shape, np.nan)
                 continue
             value = variable.value(outcome)
-            if scale := SI_SCALE.get(variable.unit):
+            if not variable.is_metric and (scale := SI_SCALE.get(variable.unit)):
                 value = value / scale
             if any_failed and variable.needs_answer:
                 # Transposing aligns `failed`, which is (realization, cell), with the first axes.

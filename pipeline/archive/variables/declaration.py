@@ -103,6 +103,7 @@ class Variable:
     # the warm-up, or with `with_warm_up` over all blocks.
     with_warm_up: bool = False
     in_blocks: bool = False  # whether its formula gives a number of blocks, each of which lasts T_d
+    is_metric: bool = False  # whether the key `metrics` adds it; its formula gives `unit`, not SI
 
     # How it is averaged.
     # An amount has a symmetric interval. So has a ratio, which is shown in percent. A share lies

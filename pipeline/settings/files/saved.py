@@ -64,6 +64,8 @@ def as_mapping(grid: Grid, run: Run, portable: bool = False) -> dict[str, Any]:
     for name, value in asdict(run).items():
         if portable and key_of(name).endswith(".path") and value:
             value = tuple(map(_absolute, value)) if isinstance(value, tuple) else _absolute(value)
+        if name == "metrics":
+            value = _for_yaml(run.metrics, portable)
         if not (portable and name in ("out", "address")):
             content[key_of(name)] = escaped(value) if isinstance(value, str) else value
     content = {key: value for key, value in content.items() if value is not None}
