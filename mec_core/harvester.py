@@ -114,9 +114,14 @@ def custom_output(scenario: Scenario, incident: Array) -> Array:
         return output
     with np.errstate(all="ignore"):  # Whatever matters is reported below.
         answer = function(inputs.copy())
-    setting, given = f"harvester={name_of(function)}", np.asarray(answer)
+    setting = f"harvester={name_of(function)}"
+    try:
+        given = np.asarray(answer)
+    except (TypeError, ValueError, RuntimeError):
+        given = np.asarray(None)
     if given.shape != inputs.shape or given.dtype.kind not in "fiu":
         what = f"{given.dtype} values of the shape {given.shape}"
+        what = f"a {type(answer).__name__}" if given.dtype == object else what
         raise ValueError(
             f"{setting}: it returned {'None' if answer is None else what} for an array of "
             f"{len(inputs)} input powers. Return one real output power in W for each of them."

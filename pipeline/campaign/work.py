@@ -124,7 +124,8 @@ class Sweep:
         layout = self.layouts[self.groups[group][0]]
         whole_traces = 8 * layout.L * self.trace
         size = len(self.groups[group]) * (layout.realization_bytes + whole_traces)
-        if any(s.needs_antennas or callable(s.policy) for s in self._scenarios(group)):
+        scenarios = self._scenarios(group)
+        if any(s.needs_antennas or callable(s.policy) or callable(s.channel) for s in scenarios):
             size += 16 * layout.L * layout.K * layout.N  # These are the channels at the antennas.
         return max(1, UNIT_BYTES // size, min(self.smallest(group), LONG_UNIT_BYTES // size))
 

@@ -13,6 +13,8 @@ from pipeline.settings.grid import Grid
 from pipeline.settings.keys import KEYS, Run
 from pipeline.terminal import counted
 
+NORMALISED_DB = -10.0  # A median gain above this has probably lost its path loss.
+
 
 def load_channels(run: Run) -> ChannelFile:
     """Read the file that `channel.path` names."""
@@ -108,7 +110,7 @@ def _notes_on_content(channels: ChannelFile, grid: Grid, run: Run) -> list[str]:
         f"{counted(realizations, 'realization')}, median gain {typical:.1f} dB"
         + (" from a user's own AP." if aps > 1 else ".")
     ]
-    if typical + max(grid.values("channel.gain_db")) > -10:
+    if typical + max(grid.values("channel.gain_db")) > NORMALISED_DB:
         notes.append(
             f"the file's median gain is {typical:.0f} dB, which looks normalised. "
             "channel.gain_db=-60, say, turns it into a path gain."

@@ -10,6 +10,7 @@ from pipeline.settings.arguments import key_in as key_in
 from pipeline.settings.arguments import read_arguments
 from pipeline.settings.arguments import with_out as with_out
 from pipeline.settings.channels import fit_grid, load_channels
+from pipeline.settings.custom_models import notes_on_custom_models
 from pipeline.settings.files import presets
 from pipeline.settings.function_arguments import check_arguments
 from pipeline.settings.grid import Grid
@@ -76,6 +77,7 @@ def make_study(request: Request) -> Study:
     grid, hashes, table_notes = fit_tables(grid, run)
     _ = grid.points  # making the points checks every combination of values
     notes += [*table_notes, *notes_on_unused_keys(grid, run, given)]
+    notes += notes_on_custom_models(grid, run)
     return Study(
         grid,
         run,
