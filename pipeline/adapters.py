@@ -43,6 +43,7 @@ from pipeline.report.figures import (
 from pipeline.report.figures.recipes import draw_recipe
 from pipeline.report.intervals import Estimate
 from pipeline.report.statistics import estimate
+from pipeline.report.warning_words import grid_points
 from pipeline.settings.arguments import key_in, parse_flags, read_arguments
 from pipeline.settings.files.presets import Files
 from pipeline.settings.keys import is_text
@@ -382,6 +383,11 @@ def coded(key: str, typed: Typed, code: Any) -> Typed:
 
 
 # The lists of variable names that earlier releases had, computed from the declarations.
+
+
+def where(axes: tuple[Axis, ...], counts: Array) -> str:
+    points = grid_points(axes, counts)
+    return f" They are at {points}." if points else ""
 
 
 class Question(NamedTuple):

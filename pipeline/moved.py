@@ -223,9 +223,9 @@ RENAMED: Renames = {
     "pipeline.paper.claims.verdict": {"level": "pipeline.paper.claims.verdict:constant"},
     "pipeline.report.cautions": {
         "Caution": "pipeline.report.result_warnings:ResultWarning",
-        "MOST_NAMED": "pipeline.report.result_warnings:MOST_NAMED",
+        "MOST_NAMED": "pipeline.report.warning_words:MOST_NAMED",
         "cautions": "pipeline.report.result_warnings:result_warnings",
-        "where": "pipeline.report.result_warnings:where",
+        "where": "pipeline.adapters:where",
     },
     "pipeline.report.display": {
         "REGRETS": "pipeline.adapters:REGRETS",

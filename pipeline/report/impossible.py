@@ -20,23 +20,20 @@ def _as_key(watts: float) -> str:
     """Write a power as a setting. It is rounded up, so that it is enough."""
     dBm = math.ceil(100 * math.log10(1e3 * watts)) / 10
     rounded = float(f"{10 ** (dBm / 10 - 3):.3g}")
-    return f"P={dBm:g} ({rounded:,g} W)"
+    return f"P={dBm:g}, which is {rounded:,g} W,"
 
 
 def power_advice(results: Results) -> str:
-    """A sentence that gives the power that the impossible cells need, after a space, or ""."""
+    """A clause that gives the power that the impossible cells need, or else only names its key."""
     if not results.has("power_needed"):
-        return ""
+        return "P"
     needed = results.samples("power_needed")
     cells = estimate(needed).members
     if not cells.any():
-        return ""
+        return "P"
     helped = "them all" if cells.sum() == count(results).sum() else f"{cells.sum():,} of them"
     most, median = _as_key(extent(needed)[1]), _as_key(np.nanmax(quantile(needed).mean))
     half = f", and {median} about half" + " or more at each point" * bool(
         np.count_nonzero(cells) > 1
     )
-    return (
-        f" {most} would make {helped} possible{half * (median != most)}; the variable "
-        "power_needed has each cell's."
-    )
+    return f"{most} would make {helped} possible{half * (median != most)}"

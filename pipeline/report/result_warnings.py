@@ -1,15 +1,16 @@
-"""Warnings and notes about results: what someone must know before trusting their means."""
+"""Warnings and notes about results: what someone must know before trusting their means.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+Each is one plain sentence, which a remedy follows if there is one. docs/report.md has the details.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.parameters import spell
 from mec_core.status import Cause, Status
 from pipeline.archive.reader import Results
-from pipeline.archive.samples import Axis
 from pipeline.archive.status_counts import TROUBLED_SHARE
 from pipeline.archive.variables import declaration_of
 from pipeline.archive.variables.declaration import SEQUENTIAL
@@ -20,26 +21,16 @@ from pipeline.report.display import Quantity, printable
 from pipeline.report.left_out import count_cells
 from pipeline.report.objectives import has_certified_value, has_objective, is_defined
 from pipeline.report.statistics import estimate
+from pipeline.report.warning_words import STATUSES, because, found_at, percent
 
-MOST_NAMED = 3  # grid points, or values of one key, that a warning lists
-_BRIEF_STATUSES = {
-    Status.APPROXIMATE: "not proved optimal",
-    Status.OVER_POWER: "over the power limits",
-    Status.DEADLINE_MISSED: "late",
-    Status.INFEASIBLE: "infeasible",
-    Status.UNSETTLED: "unsettled",
-    Status.NOT_CONVERGED: "without a valid answer",
-}
 _UNRESOLVED = (
-    "have the status approximate: their objective is certified to 1e-6, but a figure that hardly "
-    "affects it, such as a time or a power, may be less exact"
+    "have the status approximate: their objective is proved to be within 1e-6 of the best, but a "
+    "time or a power that hardly affects it may be less exact"
 )
-_BROKEN = {
-    Cause.POWER: "it needs more power than p_max or P allow",
-    Cause.INTERFERENCE: "interference keeps it from meeting the deadline",
-    Cause.ENERGY: "a user would spend more than it can harvest",
-    Cause.BATTERY: "a user would spend more than its battery holds",
-}
+_HOW_FAR_OFF = (
+    " The variables offloading_gap and charging_gap say how far off it can be, except under "
+    "interference=network, where it is a local optimum."
+)
 _CAUSES_OF_STATUS = {
     Status.DEADLINE_MISSED: [cause for cause in Cause if Cause.NONE < cause < Cause.BROKE_BITS],
     Status.NOT_CONVERGED: [
@@ -57,48 +48,6 @@ class ResultWarning:
     kind: str = "warning"  # or "note", if nothing is wrong
 
 
-def _selected_values(axis: Axis, selected: Array) -> str:
-    values = [spell(axis.values[i]) for i in np.flatnonzero(selected)]
-    shown = [*values[:MOST_NAMED], "...", values[-1]] if len(values) > MOST_NAMED + 2 else values
-    return f"{axis.name}={','.join(shown)}"
-
-
-def where(axes: tuple[Axis, ...], counts: Array) -> str:
-    """A sentence that says at which grid points `counts` is not zero.
-
-    If those points form a grid themselves, it names that grid, as in "They are at K=4,10 u=40.".
-    Otherwise it names the few points with the highest counts.
-    """
-    affected = counts > 0
-    if affected.all():
-        return " They are at every grid point." if affected.size > 1 else ""
-    along_axes = [
-        np.asarray(np.moveaxis(affected, i, 0).reshape(length, -1).any(1))
-        for i, length in enumerate(affected.shape)
-    ]
-    if affected[np.ix_(*along_axes)].all():
-        pairs = zip(axes, along_axes, strict=True)
-        keys = (_selected_values(axis, selected) for axis, selected in pairs if not selected.all())
-        return printable(f" They are at {' '.join(keys)}.")
-    highest = np.argsort(-counts, axis=None, kind="stable")[: min(MOST_NAMED, affected.sum())]
-    points = (
-        " ".join(
-            f"{axis.name}={spell(axis.values[i])}"
-            for axis, i in zip(axes, index, strict=True)
-            if len(axis.values) > 1
-        )
-        for index in zip(*np.unravel_index(highest, affected.shape), strict=True)
-    )
-    others = affected.sum() - len(highest)
-    more = f"; and {others:,} more grid points" if others else ""
-    return printable(f" They are at {'; '.join(points)}{more}.")
-
-
-def _percent(number: int, total: int) -> str:
-    percent = 100 * number / total
-    return "over 99.9" if 99.9 < percent < 100 else f"{percent:.3g}"
-
-
 def _about_cells(
     results: Results,
     counts: Array,
@@ -107,78 +56,95 @@ def _about_cells(
     kind: str = "warning",
     advice: str = "",
 ) -> Iterator[ResultWarning]:
-    """Yield "5% of cells (20 of 400) TEXT. They are at ...", unless all `counts` are zero."""
+    """Yield "5% of cells (20 of 400), found at K=4, TEXT. ADVICE", unless all `counts` are zero."""
     if number := counts.sum():
         cells = results.status_counts.cells.sum()
-        shown, points = _percent(number, cells), where(results.axes, counts)
+        shown, points = percent(number, cells), found_at(results.axes, counts)
         yield ResultWarning(
-            f"{shown}% of cells ({number:,} of {cells:,}) {text}.{points}{advice}",
+            f"{shown}% of cells ({number:,} of {cells:,}){points} {text}.{advice}",
             brief and f"{shown.capitalize()}% of cells {brief}.",
             kind,
         )
 
 
-def _impossible_warning(results: Results) -> Iterator[ResultWarning]:
-    causes = results.status_counts.causes - results.status_counts.broken_by_cause
-    why = "".join(
-        f". In {n:,} of them, {cause.meaning}"
-        for cause in IMPOSSIBLE
-        if (n := causes[..., cause].sum())
-    )
-    text = (
-        "are proved impossible. They count as missing the deadline and as computing nothing, "
-        f"and the means of energies and times leave them out{why}"
-    )
+def _by_cause(counts: Array, causes: Iterable[Cause]) -> dict[Cause, int]:
+    return {cause: counts[..., cause].sum() for cause in causes}
+
+
+def _remedies_of(counts: Array, causes: Iterable[Cause]) -> list[tuple[Array, remedies.Remedy]]:
+    return [(counts[..., c], remedies.FOR_CAUSE[c]) for c in causes if c in remedies.FOR_CAUSE]
+
+
+def _impossible_warning(results: Results, causes: Array) -> Iterator[ResultWarning]:
     if (cells := impossible.count(results)).any():
-        advice = impossible.power_advice(results)
-        advice += remedies.advice(results, causes[..., Cause.ENERGY], remedies.for_energy)
+        text = (
+            f"are proved impossible{because(_by_cause(causes, IMPOSSIBLE), cells.sum())}, so they "
+            "count as late and as computing nothing, and the means of energies and times omit them"
+        )
+        power = f"more power at the access point ({impossible.power_advice(results)})"
+        for_power = causes[..., Cause.ENERGY], [power]
+        advice = remedies.advice(results, for_power, *_remedies_of(causes, IMPOSSIBLE))
         yield from _about_cells(results, cells, text, "are impossible", advice=advice)
+
+
+def _ignored_by_late_cells(results: Results, late: Array) -> str:
+    """Under a joint objective, a cell that cannot be on time is solved in two stages instead."""
+    joint = (late > 0) & ~has_objective(results, (SEQUENTIAL,))
+    if not joint.any():
+        return ""
+    custom = "constraints" in results and np.any(results.at_points("constraints")[joint] != "none")
+    scope = "" if joint.sum() == np.count_nonzero(late) else " any joint"
+    ignored = f"{scope or ' the'} objective" + " and the custom constraints" * bool(custom)
+    return f", so they get an answer that ignores{ignored}"
 
 
 def _status_warnings(results: Results) -> Iterator[ResultWarning]:
     counts = results.status_counts
     broken = counts.broken_by_cause
-    counts = replace(counts, causes=counts.causes - broken)  # Those have their warning.
-    for status, brief in _BRIEF_STATUSES.items():
-        causes = {c: counts.causes[..., c].sum() for c in _CAUSES_OF_STATUS.get(status, ())}
-        why = "".join(f". In {n:,} {cause.meaning}" for cause, n in causes.items() if n)
-        text = f"are {status.meaning}{why}"
-        cells = counts.statuses[..., status]
+    causes = counts.causes - broken  # Broken decisions have their own warning.
+    for status, (text, brief) in STATUSES.items():
+        cells, possible = counts.statuses[..., status], _CAUSES_OF_STATUS.get(status, [])
         if status is Status.APPROXIMATE:
             unresolved = cells * has_certified_value(results)
             yield from _about_cells(results, unresolved, _UNRESOLVED, kind="note")
-            cells = cells - unresolved
+            yield from _about_cells(results, cells - unresolved, text, brief, advice=_HOW_FAR_OFF)
+            continue
         if status is Status.INFEASIBLE:
-            yield from _impossible_warning(results)
+            yield from _impossible_warning(results, causes)
             cells = cells - impossible.count(results) - broken.sum(-1)
-        advice = remedies.advice(results, cells, remedies.FOR_STATUS.get(status))
-        for cause in causes:
-            remedy = remedies.FOR_CAUSE.get(cause)
-            advice += remedies.advice(results, counts.causes[..., cause], remedy)
-        yield from _about_cells(results, cells, text, f"are {brief}", advice=advice)
-    text = "have no answer, so they count as missing the deadline and are left out of the means"
-    yield from _about_cells(results, counts.unanswered, text)
+        text += because(_by_cause(causes, possible), cells.sum())
+        if status is Status.DEADLINE_MISSED:
+            text += _ignored_by_late_cells(results, cells)
+        for_status = cells, remedies.FOR_STATUS[status]
+        advice = remedies.advice(results, for_status, *_remedies_of(causes, possible))
+        yield from _about_cells(results, cells, text, brief, advice=advice)
+    text = "have no answer, so they count as late and are left out of the other means"
+    advice = " Remove the cause before you compare those means."
+    yield from _about_cells(results, counts.unanswered, text, advice=advice)
 
 
 def _broken_warnings(results: Results) -> Iterator[ResultWarning]:
-    broken = results.status_counts.broken_by_cause
-    why = "".join(
-        f". In {n:,} of them, {_BROKEN.get(cause, cause.meaning).replace('scheme', 'decision')}"
-        for cause in Cause
-        if (n := broken[..., cause].sum())
-    )
+    by_cause = results.status_counts.broken_by_cause
+    broken = by_cause.sum(-1)
     text = (
-        "have a decision of the policy that breaks a constraint. They compute nothing in that "
-        f"block, and count as missing the deadline{why}"
+        "compute nothing and count as late, since the policy's decision breaks a constraint"
+        + because(_by_cause(by_cause, Cause), broken.sum()).replace(", because", ":", 1)
     )
-    advice = " The variables broken and broken_cause tell which."
-    yield from _about_cells(results, broken.sum(-1), text, "have a broken decision", advice=advice)
+    advice = " Correct the policy where the variables broken and broken_cause point."
+    brief = "have a decision that breaks a constraint"
+    yield from _about_cells(results, broken, text, brief, advice=advice)
     if results.is_summary_of_run and results.has("broken_decisions"):
-        earlier = count_cells(results, "broken_decisions") - broken.sum(-1)
+        earlier = count_cells(results, "broken_decisions") - broken
         if number := earlier.sum():
-            text = f"{number:,} decisions in the warm-up break a constraint."
-            remedy = " warm_up=0 or store=cells tells which."
-            yield ResultWarning(text + where(results.axes, earlier) + remedy, text)
+            decisions, points = (
+                f"{number:,} decisions in the warm-up",
+                found_at(results.axes, earlier),
+            )
+            yield ResultWarning(
+                f"{decisions}{points} break a constraint. To see which, run with warm_up=0 or "
+                "store=cells.",
+                f"{decisions} break a constraint.",
+            )
 
 
 def _deficit_warning(results: Results) -> Iterator[ResultWarning]:
@@ -189,10 +155,9 @@ def _deficit_warning(results: Results) -> Iterator[ResultWarning]:
     return _about_cells(
         results,
         counts,
-        "have a user who spends more than it harvests, so they are not self-powered, though "
-        "their plan was",
+        "have a user who spends more than it harvests, so they are not self-powered as planned",
         "have a user who spends more than it harvests",
-        advice=remedies.advice(results, counts, remedies.for_deficit),
+        advice=remedies.advice(results, (counts, remedies.for_deficit)),
     )
 
 
@@ -201,9 +166,9 @@ def _energy_gain_warning(results: Results) -> Iterator[ResultWarning]:
     return _about_cells(
         results,
         counts,
-        "receive more energy than their AP sends, which no real channel allows",
+        "receive more energy than their access point sends, which no real channel allows",
         "receive more energy than is sent",
-        advice=remedies.advice(results, counts, remedies.for_energy_gain),
+        advice=remedies.advice(results, (counts, remedies.for_energy_gain)),
     )
 
 
@@ -216,8 +181,8 @@ def _charging_time_warning(results: Results) -> Iterator[ResultWarning]:
         counts,
         f"offload under {SMALL_SHARE:.0%} of their bits, yet lose over {1 - SMALL_SHARE:.0%} of "
         "their charging time, because sending slowly takes the least energy",
-        "offload few bits, yet lose most of their charging time (see T_c_min)",
-        advice=remedies.advice(results, counts, remedies.for_charging_time),
+        "offload few bits, yet lose most of their charging time",
+        advice=remedies.advice(results, (counts, remedies.for_charging_time)),
     )
 
 
@@ -225,26 +190,22 @@ def _circuit_warning(results: Results) -> Iterator[ResultWarning]:
     points = circuits.lacks_circuits(results)
     if not points.any():
         return
-    remedy = (
-        "A real radio draws milliwatts whenever it sends, so the users' energies are too low. Set "
-        "p_send and p_receive, as +scenario=sensor does."
-    )
+    consequence = "their energies are too low without the milliwatts that a radio's circuits draw"
+    remedy = "Set p_send and p_receive, as +scenario=sensor does."
     if not results.has("p_ul"):
         if results.has("T_1") and np.any(points & (estimate(results.samples("T_1")).mean > 0)):
-            text = (
-                "no circuit power is counted, so users may send at microwatts (store=users tells)"
-            )
-            yield ResultWarning(f"{text}. {remedy}", kind="note")
+            text = f"if users send at microwatts, which store=users would show, {consequence}."
+            yield ResultWarning(f"{text} {remedy}", kind="note")
         return
     low, sending = circuits.low_power_shares(results, points)
     low = low * (low > TROUBLED_SHARE * sending)
     if low.any():
         most = np.max(low / np.where(low > 0, sending, 1))
         yield ResultWarning(
-            f"{'up to ' * (low.size > 1)}{100 * most:.3g}% of the users who offload send at under "
-            f"{1e6 * circuits.LOW_POWER:g} microwatts, and no circuit power is counted."
-            f"{where(results.axes, low)} {remedy}",
-            "Users send at microwatts, with no circuit power counted (see p_send).",
+            f"{'up to ' * (low.size > 1)}{100 * most:.3g}% of the users who offload"
+            f"{found_at(results.axes, low)} send at under {1e6 * circuits.LOW_POWER:g} microwatts, "
+            f"so {consequence}. {remedy}",
+            "Users send at microwatts, with no circuit power counted.",
         )
 
 
@@ -258,13 +219,12 @@ def _dropped_tasks_warning(
     dropped = np.rint(np.nan_to_num(quantities["dropped_share"].estimate.mean) * tasks)
     if number := int(dropped.sum()):
         total = round(tasks.sum())
-        share = f"{_percent(number, total)}% of tasks"
-        waits = " Where there is a queue, their data stays in it." * results.has("backlog_total")
+        share = f"{percent(number, total)}% of tasks"
+        waits = " (or wait, if there is a queue)" * results.has("backlog_total")
         yield ResultWarning(
-            f"{share} ({number:,} of {total:,}) are dropped, because the user's battery cannot pay "
-            "for them. They cost nothing and make no cell late, so the energies and the missed "
-            f"deadlines are those of the other tasks.{where(results.axes, dropped)} Smaller tasks "
-            f"(u) cost less.{waits}",
+            f"{share} ({number:,} of {total:,}){found_at(results.axes, dropped)} are "
+            f"dropped{waits} because the user's battery cannot pay for them, so the energies and "
+            "missed deadlines cover only the other tasks. Try smaller tasks (u).",
             f"{share.capitalize()} are dropped for lack of energy.",
         )
 
@@ -299,7 +259,8 @@ def _left_out_warnings(
         with_equal_counts.setdefault(missing.tobytes(), []).append(name)
     for names in with_equal_counts.values():
         text = printable(f"have no {', '.join(names)}, and are left out of those means")
-        yield from _about_cells(results, unexplained[names[0]], text, "are left out of some means")
+        brief, advice = "are left out of some means", " Compare those means with care."
+        yield from _about_cells(results, unexplained[names[0]], text, brief, advice=advice)
 
 
 def result_warnings(results: Results, quantities: dict[str, Quantity]) -> list[ResultWarning]:

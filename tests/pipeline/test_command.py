@@ -31,7 +31,7 @@ def test_the_readmes_sweep_from_a_wheel_in_any_directory(tmp_path):
 
     done = python("-m", "pipeline", "-m", "T_d=20,40", "K=4,10", **elsewhere)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "over the power limits" in done.stdout and "more energy than their AP" in done.stdout
+    assert "over the power limits" in done.stdout and "more energy than their" in done.stdout
     [out] = (work / "outputs").iterdir()
     assert {path.suffix for path in out.rglob("*.*")} >= {".nc", ".csv", ".png", ".pdf"}
     results = xr.load_dataset(out / "results.nc")

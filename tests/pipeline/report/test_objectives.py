@@ -107,14 +107,16 @@ def test_a_baseline_that_equals_the_optimum_has_no_regret(run):
 
 def test_the_physical_preset_that_is_named_takes_a_joint_objective(run):
     texts = warnings_of(run("objective=net_energy energy_price=0.01"))
-    assert any("+scenario=sensor" in text for text in texts if "than their AP sends" in text)
-    assert not any("AP sends" in text for text in warnings_of(run(SENSOR)))
+    assert any(
+        "+scenario=sensor" in text for text in texts if "than their access point sends" in text
+    )
+    assert not any("access point sends" in text for text in warnings_of(run(SENSOR)))
 
 
 def test_late_cells_are_said_to_ignore_the_objective(run):
     dataset = run("+scenario=indoor harvester=linear objective=net_energy u=50")
     (text,) = [text for text in warnings_of(dataset) if "unable to meet the deadline" in text]
-    assert "the two stages, which ignore the objective." in text
+    assert "an answer that ignores the objective." in text
 
 
 def test_the_warning_of_lost_charging_time_names_the_joint_objective(run):
@@ -132,7 +134,7 @@ def test_the_warning_of_lost_charging_time_names_the_joint_objective(run):
 def test_the_power_that_a_warning_names_makes_every_cell_possible(run):
     texts = warnings_of(run(SENSOR))
     (text,) = [text for text in texts if IMPOSSIBLE in text]
-    assert not re.search("raise T_d|whole block|have no ", " ".join(texts))
+    assert not re.search("longer deadline|only charge|have no ", " ".join(texts))
     enough, half = re.findall(r"P=([\d.]+)", text)
     before = (run(SENSOR).status == Status.INFEASIBLE).sum()
     assert (run(f"{SENSOR} P={enough}").self_powered_share == 1).all()
@@ -144,7 +146,7 @@ def test_the_power_that_a_warning_names_makes_every_cell_possible(run):
 @pytest.mark.parametrize(
     ("line", "named", "change"),
     [
-        (SENSOR, "More antennas", "N=1024"),
+        (SENSOR, "more antennas", "N=1024"),
         (f"{SENSOR} N=1024 charging=isotropic", "charging=optimal", "charging=optimal"),
     ],
 )

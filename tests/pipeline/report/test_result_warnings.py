@@ -13,12 +13,12 @@ from rich.console import Console
 from studies import solve
 from synthetic_archive import save, synthetic
 
-from mec_core import Status
+from mec_core import Cause, Status
 from mec_core.offloading import partial
 from pipeline.archive.samples import Axis
 from pipeline.report.figures import files
-from pipeline.report.result_warnings import where
 from pipeline.report.summary import report
+from pipeline.report.warning_words import because, grid_points
 
 
 @pytest.fixture
@@ -51,7 +51,8 @@ def test_a_scheme_that_breaks_a_constraint_is_late_and_receives_nothing(reported
     assert [row["missed_deadline"] for row in rows] == ["1", "0"]
     assert [row["received_total_left_out"] for row in rows] == ["80", "0"]
     assert rows[0]["received_total (mJ)"] == rows[0]["T_c (ms)"] == ""
-    assert "In 80 the scheme broke T_1 + T_2 + T_3 <= T_d. They are at T_d=20." in text
+    assert "(80 of 160), found at T_d=20, have no answer that is both valid" in text
+    assert "because upload, computing and download together outlast the deadline." in text
     assert marked(figure.axes[0], "!") == [20]
     assert "50% of cells are without a valid answer" in figure.get_supxlabel().replace("\n", " ")
 
@@ -77,16 +78,16 @@ def test_a_doubtful_interval_is_marked_everywhere_and_gets_a_median(reported):
 
 def test_lost_charging_time_points_to_energy_slack(reported):
     text, rows, _ = reported("-m T_d=38.8,39 energy_slack=0,0.01 realizations=10")
-    assert "energy_slack=0.01 buys" in text and "They are at energy_slack=0." in text
+    assert "(energy_slack=0.01)" in text and "found at energy_slack=0, offload" in text
     assert float(rows[1]["T_c (ms)"]) > 100 * float(rows[0]["T_c (ms)"])
 
 
 @pytest.mark.parametrize(
     ("line", "blamed", "cleared"),
     [
-        ("P=60", "interference makes them late", "lack power"),
-        ("L=1 p_max=-50", "lack power", "interference"),
-        ("cores=1 f_core=0.1", "no time to transmit", "lack power"),
+        ("P=60", "interference is too strong", "limits are too low"),
+        ("L=1 p_max=-50", "limits are too low", "interference"),
+        ("cores=1 f_core=0.1", "no time to transmit", "limits are too low"),
     ],
 )
 def test_late_cells_get_their_true_cause(reported, line, blamed, cleared):
@@ -121,7 +122,13 @@ def test_reusing_a_file_narrows_no_interval(reported, tmp_path):
 
 def test_points_that_form_no_grid_are_named_worst_first():
     axes = Axis("K", (2.0, 4.0)), Axis("N", (8.0, 16.0))
-    assert where(axes, np.array([[1, 0], [0, 5]])) == " They are at K=4 N=16; K=2 N=8."
+    assert grid_points(axes, np.array([[1, 0], [0, 5]])) == "K=4 N=16; K=2 N=8"
+
+
+def test_every_cause_has_words_and_is_counted_unless_all_cells_have_it():
+    for cause in list(Cause)[1:]:
+        assert "(in 3)" in because({cause: 3}, 4) and "(in " not in because({cause: 4}, 4)
+        assert "scheme" not in because({cause: 3}, 4)  # A policy's decision has these causes too.
 
 
 def test_negative_numbers_stay_numbers_in_the_csv(reported):

@@ -48,8 +48,8 @@ def test_a_run_on_batteries_is_shown_whole(tmp_path, store):
             assert shown[heading] == pytest.approx(float(value), 0.02)  # as it is rounded
     results = results_in(stored)
     quantities = summarise(results)
-    counted = f"({int(full.dropped.sum()):,} of {int(full.tasks.sum()):,}) are dropped"
-    assert any(counted in warning.text for warning in result_warnings(results, quantities))
+    (text,) = (w.text for w in result_warnings(results, quantities) if "are dropped" in w.text)
+    assert f"({int(full.dropped.sum()):,} of {int(full.tasks.sum()):,})" in text
     assert "Battery level" in generic.figures(results, quantities)["overview"].axes[0].get_ylabel()
 
 
