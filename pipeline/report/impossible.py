@@ -31,7 +31,8 @@ def power_advice(results: Results) -> str:
     cells = estimate(needed).members
     if not cells.any():
         return "P"
-    helped = "them all" if cells.sum() == count(results).sum() else f"{cells.sum():,} of them"
+    number = results.total(cells)
+    helped = "them all" if number == results.total(count(results)) else f"{number:,} of them"
     most, median = _as_key(extent(needed)[1]), _as_key(np.nanmax(quantile(needed).mean))
     half = f", and {median} about half" + " or more at each point" * bool(
         np.count_nonzero(cells) > 1

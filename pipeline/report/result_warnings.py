@@ -57,8 +57,8 @@ def _about_cells(
     advice: str = "",
 ) -> Iterator[ResultWarning]:
     """Yield "5% of cells (20 of 400), found at K=4, TEXT. ADVICE", unless all `counts` are zero."""
-    if number := counts.sum():
-        cells = results.status_counts.cells.sum()
+    if number := results.total(counts):
+        cells = results.total(results.status_counts.cells)
         shown, points = percent(number, cells), found_at(results.axes, counts)
         yield ResultWarning(
             f"{shown}% of cells ({number:,} of {cells:,}){points} {text}.{advice}",
@@ -67,8 +67,8 @@ def _about_cells(
         )
 
 
-def _by_cause(counts: Array, causes: Iterable[Cause]) -> dict[Cause, int]:
-    return {cause: counts[..., cause].sum() for cause in causes}
+def _by_cause(results: Results, counts: Array, causes: Iterable[Cause]) -> dict[Cause, int]:
+    return {cause: results.total(counts[..., cause]) for cause in causes}
 
 
 def _remedies_of(counts: Array, causes: Iterable[Cause]) -> list[tuple[Array, remedies.Remedy]]:
@@ -77,8 +77,9 @@ def _remedies_of(counts: Array, causes: Iterable[Cause]) -> list[tuple[Array, re
 
 def _impossible_warning(results: Results, causes: Array) -> Iterator[ResultWarning]:
     if (cells := impossible.count(results)).any():
+        why = because(_by_cause(results, causes, IMPOSSIBLE), results.total(cells))
         text = (
-            f"are proved impossible{because(_by_cause(causes, IMPOSSIBLE), cells.sum())}, so they "
+            f"are proved impossible{why}, so they "
             "count as late and as computing nothing, and the means of energies and times omit them"
         )
         power = f"more power at the access point ({impossible.power_advice(results)})"
@@ -112,7 +113,7 @@ def _status_warnings(results: Results) -> Iterator[ResultWarning]:
         if status is Status.INFEASIBLE:
             yield from _impossible_warning(results, causes)
             cells = cells - impossible.count(results) - broken.sum(-1)
-        text += because(_by_cause(causes, possible), cells.sum())
+        text += because(_by_cause(results, causes, possible), results.total(cells))
         if status is Status.DEADLINE_MISSED:
             text += _ignored_by_late_cells(results, cells)
         for_status = cells, remedies.FOR_STATUS[status]
@@ -126,16 +127,15 @@ def _status_warnings(results: Results) -> Iterator[ResultWarning]:
 def _broken_warnings(results: Results) -> Iterator[ResultWarning]:
     by_cause = results.status_counts.broken_by_cause
     broken = by_cause.sum(-1)
-    text = (
-        "compute nothing and count as late, since the policy's decision breaks a constraint"
-        + because(_by_cause(by_cause, Cause), broken.sum()).replace(", because", ":", 1)
-    )
+    why = because(_by_cause(results, by_cause, Cause), results.total(broken))
+    text = "compute nothing and count as late, since the policy's decision breaks a constraint"
+    text += why.replace(", because", ":", 1)
     advice = " Correct the policy where the variables broken and broken_cause point."
     brief = "have a decision that breaks a constraint"
     yield from _about_cells(results, broken, text, brief, advice=advice)
     if results.is_summary_of_run and results.has("broken_decisions"):
         earlier = count_cells(results, "broken_decisions") - broken
-        if number := earlier.sum():
+        if number := results.total(earlier):
             decisions, points = (
                 f"{number:,} decisions in the warm-up",
                 found_at(results.axes, earlier),
@@ -217,8 +217,8 @@ def _dropped_tasks_warning(
     per_cell = estimate(results.samples("tasks"))
     tasks = np.nan_to_num(per_cell.mean) * per_cell.members
     dropped = np.rint(np.nan_to_num(quantities["dropped_share"].estimate.mean) * tasks)
-    if number := int(dropped.sum()):
-        total = round(tasks.sum())
+    if number := int(results.total(dropped)):
+        total = round(results.total(tasks))
         share = f"{percent(number, total)}% of tasks"
         waits = " (or wait, if there is a queue)" * results.has("backlog_total")
         yield ResultWarning(
