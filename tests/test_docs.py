@@ -84,6 +84,8 @@ def test_own_schemes_from_a_wheel_on_ray(tmp_path):
     assert (tmp_path / "same_share.pdf").exists() and "median regret" in printed
     for optimum, own in share.regret, beams.regret, learned.regret:
         assert (abs(optimum) < 1e-6).all() and (own > -1e-6).all() and own.mean() > 1e-6
+    optimum, swept = xr.load_dataset(tmp_path / "outputs/theta/results.nc").offloading_energy
+    assert (optimum == optimum[0]).all() and (swept[1:] != swept[0]).any(["cell"]).all()
     limits = xr.load_dataset(tmp_path / "outputs/limits/results.nc")
     free, limited, fair = limits.received
     assert (limits.status <= Status.APPROXIMATE).all() and limited.sum() < free.sum()

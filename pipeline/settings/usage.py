@@ -20,6 +20,7 @@ Solve one setting, or a sweep, into results.nc, summary.csv and figures/.
   python -m pipeline +scenario=indoor '~P'        the same, with P at its default
   python -m pipeline +experiment=tradeoff         a sweep described in a file
   python -m pipeline charging=mine.py:beams       your own scheme, scored against the optimum
+  python -m pipeline ... charging.width=2         a keyword argument of that function
   python -m pipeline.plot FOLDER y=latency x=T_d  any figure of a finished run
   python -m pipeline.paper                        the paper's figures and claims
 
