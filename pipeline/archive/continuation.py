@@ -11,6 +11,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from pipeline.archive.former_names import with_stored_names
 from pipeline.archive.metric_rules import with_stored_metrics
 from pipeline.archive.provenance import configuration
 from pipeline.archive.variables import EXTRAS
@@ -175,13 +176,14 @@ def _in_stored_order(study: Study, stored: dict[str, Any]) -> Study:
 def continuing(study: Study, stored: dict[str, Any], folder: Path, grow: bool = False) -> Study:
     """Adapt `study` to the archive or journal in `folder`, or refuse if that is another study.
 
-    The study takes over the stored format and the stored order of its sweeps. With `grow` it may
-    have more grid points, and its order then stays as given. If an earlier release read the same
-    command as other values, the study takes the stored values and gains a note that says so.
+    The study takes over the stored format, names of functions, and order of its sweeps. With `grow`
+    it may have more grid points, and its order then stays as given. If an earlier release read the
+    same command as other values, the study takes the stored values and gains a note that says so.
     """
     if (version := stored.get("format_version", 1)) > NEWEST_FORMAT:
         raise UserError(f"out={folder} holds format version {version}. Upgrade the package.")
     study = with_stored_metrics(replace(study, format_version=version), stored, folder)
+    study = with_stored_names(study, stored)
     wanted = configuration(study)
     if edited := _edited_schemes(stored, wanted):
         noun = noun_for(edited[0].partition("=")[0])

@@ -15,6 +15,7 @@ from copy import deepcopy
 from functools import cached_property, partial
 from importlib import import_module
 from importlib.util import decode_source
+from numbers import Number
 from pathlib import Path
 from types import MappingProxyType, ModuleType
 from typing import Any
@@ -51,11 +52,21 @@ def noun_for(key: str, plural: bool = False) -> str:
     return nouns.get(key, ("scheme", "schemes"))[plural]
 
 
-def target_of(function: Function) -> str:
-    """Name a function as MODULE:FUNCTION. A callable object gets the name of its class."""
+def target_of(function: Function, with_keywords: bool = False) -> str:
+    """Name a function as MODULE:FUNCTION. A callable object gets the name of its class.
+
+    with_keywords: whether a `functools.partial` without a name of its own shows its keywords.
+
+    >>> target_of(partial(round, ndigits=-1), with_keywords=True)
+    'builtins:round(ndigits=-1)'
+    """
+    keywords: dict[str, Any] = {}
     while isinstance(function, partial) and not hasattr(function, "__name__"):
-        function = function.func
-    name = re.sub(r"\W", "", getattr(function, "__name__", type(function).__name__))
+        function, keywords = function.func, function.keywords | keywords
+    name = str(getattr(function, "__name__", type(function).__name__)).replace("<lambda>", "lambda")
+    plain = [f"{k}={v}" for k, v in keywords.items() if v is None or isinstance(v, Number | str)]
+    name += f"({', '.join(plain)})" if with_keywords and plain else ""
+    name = " ".join(name.replace(":", ";").split())  # A colon ends the module's name.
     return f"{getattr(function, '__module__', None) or '__main__'}:{name}"
 
 
@@ -139,7 +150,7 @@ class CustomFunction(str):
         return custom
 
     @classmethod
-    def of(cls, function: Function) -> "CustomFunction":
+    def of(cls, function: Function, with_keywords: bool = False) -> "CustomFunction":
         """Wrap a function that the caller already has, so that `load` imports nothing.
 
         A `CustomFunction` gets a new wrapper too, because it caches a pickle that may be outdated.
@@ -152,9 +163,15 @@ class CustomFunction(str):
             custom = cls(function.target)
             custom._given = function._given if function._function is None else function._function
             return custom
-        custom = cls(target_of(function))
+        custom = cls(target_of(function, with_keywords))
         custom._given = function
         return custom
+
+    def renamed(self, name: str) -> "CustomFunction":
+        """Return this loaded function under another name."""
+        twin = str.__new__(CustomFunction, name)
+        vars(twin).update(vars(self), target=f"{self.target.rpartition(':')[0]}:{name}")
+        return twin
 
     def load(self, opened: dict[str, ModuleType]) -> None:
         """Find the function and take its fingerprint.

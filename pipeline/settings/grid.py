@@ -1,8 +1,8 @@
 """The grid of a sweep: one point for each combination of the swept keys' values."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -98,6 +98,20 @@ class Grid:
         if key in self.tied:
             return self.tied[key].at(point)
         return point[key] if key in self.swept else self.values(key)[0]
+
+    def mapped(self, change: Callable[[Any], Any]) -> "Grid":
+        """Return the grid with `change(value)` in place of each value of a key."""
+
+        def changed(each: Dependency) -> Dependency:
+            values = {tuple(map(change, at)): change(value) for at, value in each.values.items()}
+            return replace(each, values=values)
+
+        return replace(
+            self,
+            fixed={key: change(value) for key, value in self.fixed.items()},
+            swept={key: tuple(map(change, values)) for key, values in self.swept.items()},
+            tied={key: changed(dependency) for key, dependency in self.tied.items()},
+        )
 
     @cached_property
     def points(self) -> list[Point]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from numbers import Number
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from mec_core.parameters import spell
 from mec_core.scenario import PARAMETERS, TABLES, Scenario
 from pipeline.errors import UserError
-from pipeline.inputs.custom_functions import CustomFunction, WithArguments, noun_for
+from pipeline.inputs.custom_functions import CustomFunction, WithArguments, noun_for, target_of
 from pipeline.settings import units
 from pipeline.settings.arguments import key_in
 from pipeline.settings.files import presets
@@ -62,8 +62,10 @@ class _KeywordReader:
         self._request = request
         self._functions: dict[str, Any] = {}  # by target, to notice two functions of one name
 
-    def _custom_function(self, key: str, function: Any) -> CustomFunction:
-        custom = CustomFunction.of(function)
+    def _custom_function(self, key: str, function: Any, others: Sequence[Any]) -> CustomFunction:
+        """Wrap a function. A partial shows its keywords if one of `others` has the same name."""
+        names = (target_of(other) for other in others if other != function)
+        custom = CustomFunction.of(function, with_keywords=target_of(function) in names)
         if self._functions.setdefault(custom.target, function) != function:
             raise UserError(
                 f"{key}: two {noun_for(key, plural=True)} are named {custom}. Define each with "
@@ -71,7 +73,7 @@ class _KeywordReader:
             )
         return custom
 
-    def _plain(self, key: str, value: Any) -> Any:
+    def _plain(self, key: str, value: Any, beside: Sequence[Any] = ()) -> Any:
         """Return a number, a truth value, text, None, a custom function, or a list of such."""
         value = _without_labels(key, value)
         if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -84,12 +86,13 @@ class _KeywordReader:
         if isinstance(value, Mapping):
             raise UserError(f"{key}={value}: give a value, or a list of values to sweep.")
         if callable(value) and key in KEYS and KEYS[key].function:
-            return self._custom_function(key, value)
+            return self._custom_function(key, value, beside)
         if _is_collection(value):
             items = list(islice(value, MOST_POINTS + 1))  # a generator may never end
             if len(items) > MOST_POINTS:
                 raise UserError(f"{key}: the limit is {MOST_POINTS:,} grid points. Sweep fewer.")
-            return [self._plain(key, item) for item in items]
+            functions = list(filter(callable, items))
+            return [self._plain(key, item, functions) for item in items]
         if isinstance(value, np.generic) and value.dtype.kind in "biuf":
             # The shortest decimal is the number that was meant: float32(0.1) is 0.1.
             return float(str(value)) if value.dtype.kind == "f" else value.item()
