@@ -100,7 +100,7 @@ realizations: 100           # (default 100) networks of L cells at each point
 precision: null             # (default null) stop early at this relative half-width of the 95% interval
 first_realization: 0        # (default 0) number of the first realization
 warm_up: null               # (default null) first blocks left out of means over the run
-metrics: null               # (default null) further results, as a list of FILE.py:FUNCTION or of: jain, bits_per_joule
+metrics: null               # (default null) further results, each FILE.py:FUNCTION or built in: jain, bits_per_joule
 store: users                # (default users) what the archive holds: users, cells, full, summary
 trace: 0                    # (default 0) iterations to record, with solve times
 out: null                   # (default null) output folder; by default new, under outputs/

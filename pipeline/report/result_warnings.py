@@ -18,7 +18,7 @@ from pipeline.archive.variables.derived import SMALL_SHARE
 from pipeline.archive.variables.objectives import IMPOSSIBLE
 from pipeline.report import circuits, impossible, remedies
 from pipeline.report.display import Quantity, printable
-from pipeline.report.left_out import count_cells
+from pipeline.report.left_out import count_cells, users_in_cell
 from pipeline.report.objectives import has_certified_value, has_objective, is_defined
 from pipeline.report.statistics import estimate
 from pipeline.report.warning_words import STATUSES, because, found_at, percent
@@ -239,7 +239,7 @@ def _left_out_warnings(
     for name, quantity in quantities.items():
         if results.member(name) != "cell" or not declaration_of(name).by_block:
             continue
-        variable, missing = declaration_of(name), counts.cells - quantity.estimate.members
+        variable, missing = results.declaration(name), counts.cells - quantity.estimate.members
         if not variable.valid_without_answer:  # Cells without an answer have a warning already.
             missing = missing - counts.unanswered - impossible.count(results)
         unexplained[name] = np.maximum(missing, 0) * is_defined(results, name)
@@ -263,6 +263,25 @@ def _left_out_warnings(
         yield from _about_cells(results, unexplained[names[0]], text, brief, advice=advice)
 
 
+def _left_out_users_warnings(
+    results: Results, quantities: dict[str, Quantity]
+) -> Iterator[ResultWarning]:
+    """Report the users to whom a metric gave no value, though their cell has an answer."""
+    counts = results.status_counts
+    for name in (n for n in results.metrics if n in quantities and results.member(n) == "user"):
+        users = np.nan_to_num(users_in_cell(results)).astype(np.int64)
+        answered = counts.cells - counts.unanswered - impossible.count(results)
+        missing = np.maximum(answered * users - quantities[name].estimate.members, 0)
+        if number := int(missing.sum()):
+            total = int((counts.cells * users).sum())
+            share = f"{_percent(number, total)}% of users"
+            text = f"have no {name}, and are left out of its means."
+            yield ResultWarning(
+                f"{share} ({number:,} of {total:,}) {text}{where(results.axes, missing)}",
+                f"{share.capitalize()} {text}",
+            )
+
+
 def result_warnings(results: Results, quantities: dict[str, Quantity]) -> list[ResultWarning]:
     """All warnings and notes about `results`. `quantities` is what `display.summarise` gave."""
     return [
@@ -276,4 +295,5 @@ def result_warnings(results: Results, quantities: dict[str, Quantity]) -> list[R
         *_charging_time_warning(results),
         *_circuit_warning(results),
         *_left_out_warnings(results, quantities),
+        *_left_out_users_warnings(results, quantities),
     ]

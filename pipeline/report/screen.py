@@ -33,6 +33,10 @@ _LEFT_OUT = (
     "* This mean leaves out the cells that failed or are impossible, which are often the hardest, "
     "so it cannot be compared with the others."
 )
+_NO_VALUE = (
+    "* This mean leaves out the cells or users that have no value, as where a cell failed or a "
+    "metric gave NaN or infinity, so it cannot be compared with the others."
+)
 
 Row = tuple[tuple[int, ...], list[Value]]
 """A row's index into the means, and its entries in the columns of the keys."""
@@ -181,7 +185,8 @@ def screen_tables(
 def _explain_marks(tables: dict[str, list[Shown]], rows: Rows) -> tuple[list[str], list[Table]]:
     """Notes on the marks, if there are any, and the medians of the cells' table if it needs any."""
     entries = [(q, row) for columns in tables.values() for _, q in columns for row in rows.rows]
-    notes = [_LEFT_OUT] * any(_left_out(*entry) for entry in entries)
+    marked = {quantity.name for quantity, row in entries if _left_out(quantity, row)}
+    notes = [_LEFT_OUT if marked <= VARIABLES.keys() else _NO_VALUE] * bool(marked)
     notes += [_ONLY_ZEROS] * any(q.estimate.only_zeros[row[0]] for q, row in entries)
     columns = [
         (heading, quantity)

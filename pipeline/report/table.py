@@ -17,6 +17,7 @@ from pipeline.archive.reader import Results
 from pipeline.archive.samples import Value
 from pipeline.archive.variables import VARIABLES, declaration_of
 from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, printable, summarise_run, with_units
+from pipeline.report.left_out import users_in_cell
 from pipeline.report.screen import Row, Rows, Shown, Table, as_text, screen_tables
 from pipeline.terminal import say
 
@@ -62,6 +63,17 @@ def _weight_notes(results: Results, shown: list[Shown]) -> list[str]:
     ]
 
 
+def _metric_notes(results: Results, shown: set[str]) -> list[str]:
+    """Say what each metric means, if it has a description."""
+    notes = []
+    for metric in map(results.declaration, results.metrics):
+        if metric.name in shown and metric.meaning != metric.name:
+            is_pooled = metric.weight and results.can_pool(metric.name)
+            pooled = ", as a ratio of the sums over all cells" if is_pooled else ""
+            notes.append(printable(f'"{metric.name}": {metric.meaning}{pooled}.'))
+    return notes
+
+
 def _written(
     results: Results,
     tables: dict[str, list[Shown]],
@@ -79,6 +91,7 @@ def _written(
     if "bound_share" in shown and np.any(results.from_keys(float, "blocks") > 1):
         remark = f"{WHOLE_RUN_NOTE} {remark}".strip()
     remarks = [remark] * bool(remark) + _weight_notes(results, tables.get("cell", []))
+    remarks += _metric_notes(results, shown) if basis else []  # The first table has a basis.
     return as_text(tables, Rows(_key_headings(results), rows), basis, remarks, scope)
 
 
@@ -130,6 +143,8 @@ def _number_columns(results: Results, quantities: dict[str, Quantity]) -> dict[s
         group[with_units(f"{name}_ci95", units)] = means.half_width
         if results.member(name) == "cell" and variable.by_block:
             group[f"{name}_left_out"] = counts.cells - means.members
+        elif name in results.metrics:
+            group[f"{name}_left_out"] = counts.cells * users_in_cell(results) - means.members
         later[f"{name}_ci95_doubtful"] = means.doubtful
         later[with_units(f"{name}_ci95_low", units)] = means.low
         later[with_units(f"{name}_ci95_high", units)] = means.high

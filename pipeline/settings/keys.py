@@ -56,7 +56,7 @@ class Run:
     metrics: tuple[str, ...] | None = declare(
         None,
         "",
-        "further results, as a list of FILE.py:FUNCTION or of",
+        "further results, each FILE.py:FUNCTION or built in",
         kind=str,
         choices=tuple(BUILT_IN),
         listed=True,
