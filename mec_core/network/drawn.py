@@ -267,8 +267,8 @@ def draw_network(
     rng = np.random.default_rng(rng)
     shape = () if realizations is None else (realizations,)
     if callable(scenario.channel):
-        network = _draw_custom(scenario, rng, realizations or 1)
-        network = take(network, 0 if realizations is None else slice(realizations))
+        wanted: Any = 0 if realizations is None else slice(realizations)
+        network = take(_draw_custom(scenario, rng, realizations or 1), wanted)
     else:
         drop = drop_users(scenario, rng, () if scenario.layout == "fixed" else shape)
         user_xy, gain = (np.broadcast_to(part, shape + part.shape[-3:]) for part in drop)

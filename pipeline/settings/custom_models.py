@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mec_core import Network, harvester
+from mec_core.parameters import spell
 from mec_core.simulation.realizations import Realizations
 from mec_core.simulation.streams import Draws
 from pipeline.errors import UserError, describe_error
@@ -73,7 +74,8 @@ def notes_on_custom_models(grid: Grid, run: Run) -> list[str]:
     for key, notes_on in ("channel", _notes_on_channel), ("harvester", _notes_on_harvester):
         for name in dict.fromkeys(str(value) for value in grid.values(key) if callable(value)):
             point = next(p for p in grid.points if str(getattr(p.scenario, key)) == name)
-            arguments = [word for word in point.label.split() if word.startswith(f"{key}.")]
+            given = getattr(point.scenario, key).arguments
+            arguments = (f"{key}.{argument}={spell(value)}" for argument, value in given.items())
             try:
                 notes += notes_on(_to_try(point, key, run), " ".join([f"{key}={name}", *arguments]))
             except Exception as error:

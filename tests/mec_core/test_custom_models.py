@@ -111,6 +111,24 @@ def test_offloading_follows_gains_that_change_between_blocks():
     assert_same_results(outcomes(scenario)[1:], outcomes(weaker)[1:])
 
 
+def test_the_bound_sees_the_gains_of_every_block():
+    """Without batteries or queues the blocks are independent, so their bounds add up."""
+
+    def bound(channel, blocks):
+        settings = {"L": 1, "K": 2, "N": 8, "u": 1e5, "objective": "throughput"}
+        return mec_core.computed_bound(
+            Simulation(Scenario(**settings, channel=channel, blocks=blocks))
+        )
+
+    def steady(gain):
+        return lambda geometry: np.full((1, 1, 2, 8), gain**0.5 + 0j)
+
+    weak, strong = bound(steady(1e-6), 1), bound(steady(1e-4), 1)
+    both = bound(lambda geometry: steady(1e-6 * 100**geometry.block)(geometry), 2)
+    assert strong > 1.1 * weak
+    np.testing.assert_allclose(both, weak + strong, 1e-4)
+
+
 def test_objects_without_a_hash_are_functions_too():
     @dataclass
     class Scaled:

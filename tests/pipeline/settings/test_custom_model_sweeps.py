@@ -92,7 +92,9 @@ def test_notes_say_what_the_functions_give_and_what_they_replace():
     assert "shadowing has no effect with channel=power_law" in said
     assert "xi has no effect with harvester=proportional" in said
     assert said.count("no effect") == 2 and "warning" not in said and "normalised" not in said
-    assert "look normalised" in notes(channel=lambda geometry: np.ones((4, 4, 4)))
+    said = notes(channel=[power_law, lambda geometry: np.ones((4, 4, 4))], channel__exponent=[3, 4])
+    assert "channel=power_law channel.exponent=3 gives mean gains" in said
+    assert "channel=lambda gives gains that look normalised" in said
 
 
 def test_a_function_that_does_not_repeat_itself_gets_a_warning():
