@@ -274,10 +274,10 @@ def _left_out_users_warnings(
         missing = np.maximum(answered * users - quantities[name].estimate.members, 0)
         if number := int(missing.sum()):
             total = int((counts.cells * users).sum())
-            share = f"{_percent(number, total)}% of users"
+            share = f"{percent(number, total)}% of users"
             text = f"have no {name}, and are left out of its means."
             yield ResultWarning(
-                f"{share} ({number:,} of {total:,}) {text}{where(results.axes, missing)}",
+                f"{share} ({number:,} of {total:,}){found_at(results.axes, missing)} {text}",
                 f"{share.capitalize()} {text}",
             )
 

@@ -109,7 +109,7 @@ def test_jain_counts_only_users_who_ask(tmp_path):
     xr.testing.assert_allclose(found.jain, index)
     nobody = solve(tmp_path / "nobody", metrics="jain", e=0)
     assert nobody.jain.isnull().all()
-    assert any("no request left, and so no" in w for w in pipeline.means(nobody).attrs["warnings"])
+    assert any("no request left" in w and "jain" in w for w in pipeline.means(nobody).attrs["warnings"])
     nothing = mec_core.Simulation(mec_core.Scenario(K=2, N=8, sensitivity=1e3)).step()
     assert not nothing.charging.received.any() and np.isnan(nothing.jain).all()
 
@@ -144,7 +144,8 @@ def test_values_that_are_left_out_are_counted_but_padding_is_not(full):
     assert (means.with_holes == 2).all() and (means.with_holes_left_out == 12).all()
     assert not means.harvest_left_out.any()
     np.testing.assert_allclose(means.is_first, 1 / means.K)
-    assert "40% of users (48 of 120) have no with_holes" in " ".join(means.attrs["warnings"])
+    (warning,) = (text for text in means.attrs["warnings"] if "with_holes" in text)
+    assert warning.startswith("40% of users (48 of 120)")
     assert "2*" in printed(first) and "gave NaN or infinity" in printed(first)
     assert '"harvest": Energy that a user harvests.' in printed(first)
     assert not pipeline.means(first.isel(user=[1, 2])).with_holes_left_out.any()
