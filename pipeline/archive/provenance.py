@@ -16,6 +16,7 @@ from zlib import crc32
 import yaml
 
 import mec_core
+from pipeline.archive.copies import copy_inputs
 from pipeline.inputs.fingerprint import without_comments
 from pipeline.settings.channels import describe_channels
 from pipeline.settings.files.saved import as_mapping
@@ -25,6 +26,7 @@ from pipeline.settings.schemes import describe_schemes
 from pipeline.settings.study import Study, key_in, labelled, with_out
 
 _PACKAGES = ("mec-charging", "numpy", "scipy", "numba", "cvxpy", "ray", "hydra-core", "netCDF4")
+_LACKS = "The folder has no copy of"
 
 
 def configuration(study: Study) -> dict[str, Any]:
@@ -80,17 +82,37 @@ def _is_unedited(path: Path) -> bool:
     return text == _with_checksum(b"".join(text.splitlines(keepends=True)[:-1]))
 
 
-def save_settings(study: Study, folder: Path) -> None:
-    """Write the `config.yaml` that runs the study again, from anywhere and into a new folder.
-
-    A file that a user wrote or edited is never replaced: the name is then `config_2.yaml`, etc.
-    """
+def _settings_file(folder: Path) -> Path:
+    """The `config.yaml` that runs write. If a user wrote or edited it, `config_2.yaml`, etc."""
     paths = (folder / f"config{f'_{n}' if n > 1 else ''}.yaml" for n in count(1))
-    path = next(path for path in paths if not path.exists() or _is_unedited(path))
-    words = ["python", "-m", "pipeline", "--config-path", str(folder.resolve())]
-    words += ["--config-name", path.stem] if path.stem != "config" else []
-    content = as_mapping(study.grid, replace(study.run, overwrite=False), portable=True)
-    text = f"# To run this again: {' '.join(shlex.join(words).splitlines())}\n"
+    return next(path for path in paths if not path.exists() or _is_unedited(path))
+
+
+def _command_for(path: Path) -> str:
+    name = f" --config-name {path.stem}" if path.stem != "config" else ""
+    return f"python -m pipeline --config-path .{name}"
+
+
+def rerun_command(folder: Path) -> str | None:
+    """The command that, given inside `folder`, runs its study again, if it has the settings."""
+    path = _settings_file(folder)
+    return _command_for(path) if path.exists() else None
+
+
+def lacking(folder: Path) -> list[str]:
+    """A sentence for each file or function that `rerun_command` needs from outside the folder."""
+    path = _settings_file(folder)
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    return [line.removeprefix("# ") for line in lines if line.startswith(f"# {_LACKS}")]
+
+
+def save_settings(study: Study, folder: Path) -> None:
+    """Write the `config.yaml` and the copies that run the study again, wherever the folder is."""
+    path, copied = _settings_file(folder), copy_inputs(study, folder)
+    run = replace(study.run, overwrite=False)
+    content = as_mapping(study.grid, run, portable=True, copies=copied.places)
+    text = f"# To run this again, give this command inside this folder: {_command_for(path)}\n"
+    text += "".join(f"# {_LACKS} {' '.join(each.split())}\n" for each in copied.lacking)
     text += yaml.safe_dump(content, sort_keys=False, allow_unicode=True, width=10**6)
     checked = _with_checksum(text.encode(errors="backslashreplace"))
     if not path.exists() or path.read_bytes() != checked:

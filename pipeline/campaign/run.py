@@ -347,6 +347,8 @@ def solve_study(
                 atomic_write.remove_temporary_files(path)
                 atomic_write.remove_temporary_files(journal.path)
                 _run_until_archived(campaign, study, executor, how_to_resume)
+            for sentence in provenance.lacking(folder):
+                say(console, f"note: {sentence}")
             if finish:
                 finish(path)
         except KeyboardInterrupt:

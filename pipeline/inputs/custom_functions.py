@@ -101,7 +101,11 @@ def _run_file(path: Path) -> ModuleType:
         sys.path.append(str(path.parent))
     sys.modules[module.__name__] = module  # @dataclass looks up the module of its class here
     linecache.checkcache(str(path))
-    exec(compile(decode_source(path.read_bytes()), path, "exec"), vars(module))
+    sys.path.insert(0, str(path.parent))  # Its modules come before the working directory's.
+    try:
+        exec(compile(decode_source(path.read_bytes()), path, "exec"), vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
     return module
 
 

@@ -11,7 +11,10 @@ SWEEP = "hydra.sweeper.params."  # the prefix of a swept key in a file
 FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 """Each means `out`. If both are given, a single run uses the first and a sweep the second."""
 
-_RESOLVER = re.compile(r"(\\?)(\$\{\s*(now|oc\.env)\s*:([^{}]*)\})")
+CONFIG_PATH = "${config_path}"
+"""Stands for the folder of the base file, so that a file of settings can name files beside it."""
+
+_RESOLVER = re.compile(r"(\\?)(\$\{\s*(now|oc\.env)\s*:([^{}]*)\}|\$\{config_path\})")
 
 
 def unused_folder(names: Iterable[str], is_sweep: bool) -> str | None:
@@ -33,12 +36,17 @@ def refuse_hydra(key: str) -> None:
         )
 
 
-def resolved(key: str, text: str, now: datetime) -> str:
-    """Fill in each `${now:FORMAT}` and `${oc.env:NAME,DEFAULT}` that has no backslash before it."""
+def resolved(key: str, text: str, now: datetime, config_path: str = ".") -> str:
+    """Fill in `${now:FORMAT}`, `${oc.env:NAME,DEFAULT}` and `${config_path}`.
+
+    One that has a backslash before it stays as text.
+    """
 
     def filled(match: re.Match[str]) -> str:
         if match[1]:
             return match[2]
+        if match[2] == CONFIG_PATH:
+            return config_path
         if match[3] == "now":
             return now.strftime(match[4].strip().strip("'\""))
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from mec_core.parameters import Rows, spell
@@ -137,10 +138,10 @@ def _read_files(request: Request) -> dict[str, presets.Presets]:
     }
 
 
-def _with_resolvers_filled(key: str, value: Any, now: datetime) -> Any:
+def _with_resolvers_filled(key: str, value: Any, now: datetime, base: Path) -> Any:
     if isinstance(value, list):
-        return [_with_resolvers_filled(key, item, now) for item in value]
-    return resolved(key, value, now) if type(value) is str else value
+        return [_with_resolvers_filled(key, item, now, base) for item in value]
+    return resolved(key, value, now, str(base.parent)) if type(value) is str else value
 
 
 def _all_settings(request: Request, found: presets.Presets, now: datetime) -> dict[str, Setting]:
@@ -148,8 +149,8 @@ def _all_settings(request: Request, found: presets.Presets, now: datetime) -> di
     uses_sweep_out = found.sweep_out and (request.multirun or found.sweeps)
     values = found.values | ({"out": found.sweep_out} if uses_sweep_out else {})
     return {
-        key: Setting(_with_resolvers_filled(key, setting.values, now), setting.is_sweep)
-        for key, setting in override(values, sweeps, request.settings).items()
+        key: Setting(_with_resolvers_filled(key, typed, now, request.base), is_sweep)
+        for key, (typed, is_sweep) in override(values, sweeps, request.settings).items()
     }
 
 
