@@ -77,6 +77,7 @@ class Step:
         self, head: str, scratch: Path, tell: Callable[[str], None], fail: Callable[[str], None]
     ) -> None:
         self._tell, self._fail = tell, fail
+        self._ended = threading.Event()
         # All of them write to one pipe, which ends when the last of them has exited.
         output, shared_end = os.pipe()
         self._output = os.fdopen(output, errors="replace")
@@ -96,6 +97,7 @@ class Step:
 
     def end(self) -> None:
         """Close srun's input. srun passes that on to each node, which then cleans up and exits."""
+        self._ended.set()
         for srun in self._sruns:
             assert srun.stdin
             srun.stdin.close()
@@ -117,7 +119,7 @@ class Step:
 
     def _watch_clock(self) -> None:
         """End the run shortly before the job's time limit."""
-        while True:
+        while not self._ended.is_set():
             try:
                 spare = seconds_left() - SECONDS_TO_SPARE
             except UserError:
@@ -127,4 +129,4 @@ class Step:
                     f"Slurm job {os.environ['SLURM_JOB_ID']} is at its time limit. "
                     "Submit the same command again."
                 )
-            time.sleep(min(spare, SECONDS_BETWEEN_TIME_CHECKS))
+            self._ended.wait(min(spare, SECONDS_BETWEEN_TIME_CHECKS))
