@@ -23,7 +23,6 @@ from pipeline.settings.keys import (
 from pipeline.settings.tables import rows_as_text, tables_of
 from pipeline.settings.values import as_text
 
-
 _Copies = Mapping[str, str] | None  # as `as_mapping` takes them, or None if paths stay as given
 
 

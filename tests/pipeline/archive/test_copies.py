@@ -11,7 +11,6 @@ import pytest
 from doc_pages import without_ray
 from studies import assert_same_numbers, solve
 
-import pipeline
 from pipeline.archive import provenance
 from pipeline.archive.copies import collecting
 from pipeline.errors import UserError
@@ -145,7 +144,7 @@ def run_script(keys, more=""):
 @pytest.mark.parametrize(
     "keys",
     [
-        "offloading=[weighted, partial(weighted, scale=2.5), imported]",
+        "offloading=[partial(weighted, scale=2.5), imported]",
         "policy=Falling(0.8), blocks=2, battery=1000",
         "policy=Falling, policy__share=[0.5, 0.8], blocks=2, battery=1000",
         "offloading=weighted, offloading__scale=[2, 3], metrics=[fewest, 'jain']",
@@ -163,7 +162,7 @@ def test_the_functions_of_a_script(keys, run_elsewhere):
         ("mine = lambda problem: problem.u", "lambda"),
         ("R = np.random.default_rng(0)\ndef mine(p):\n    return p.u * bool(R)", "Generator"),
         (
-            "def make(x):\n    def mine(p):\n        return x * p.u\n    return mine\nmine = make(1)",
+            "def make(x):\n  def mine(p):\n    return x * p.u\n  return mine\nmine = make(1)",
             "made it",
         ),
     ],

@@ -142,9 +142,10 @@ def test_sites_that_are_refused(tmp_path, texts, cause):
 
 
 def test_saved_settings_name_both_files(tmp_path, monkeypatch):
-    aps, users = saved(tmp_path, "x,y\n0,0\n", "x,y\n3,4\n")
+    saved(tmp_path, "x,y\n0,0\n", "x,y\n3,4\n")
     monkeypatch.chdir(tmp_path)
     study = read_study(["layout=file", "layout.path=[0.csv,1.csv]", "K=1"])
     save_settings(study, tmp_path)
     again = read_study(["--config-path", str(tmp_path)])
-    assert again.run.layout_path == (aps, users) and again.hashes == study.hashes
+    assert again.run.layout_path == (f"{tmp_path}/copies/0.csv", f"{tmp_path}/copies/1.csv")
+    assert again.hashes == study.hashes

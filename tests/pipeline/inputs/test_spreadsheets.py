@@ -116,7 +116,7 @@ def test_an_archive_keeps_to_its_files(tmp_path, monkeypatch):
     np.testing.assert_array_equal(site.user_x, [[1, 3, 7.5], [12, 15, 19]])
     np.testing.assert_array_equal(site.ap_x, [4, 16])
     assert json.loads(results.configuration)["layout.sha256"] == hashlib.sha256(content).hexdigest()
-    assert str(Path("site.csv").resolve()) in Path("out/config.yaml").read_text()
+    assert Path("out/copies/site.csv").read_bytes() == content
     again = read_study(["--config-path", "out"]).grid.points
     assert [len(point.scenario.user_positions) for point in again].count(6) == 2
     Path("site.csv").write_bytes(content.replace(b"7.5", b"7.6"))

@@ -117,7 +117,7 @@ def test_zip_and_scenarios_in_a_file():
         "channel=file channel.path=h.npy channel.axes=[realization,user,antenna] realizations=3",
     ],
 )
-def test_a_saved_config_gives_the_same_study(line, conf, tmp_path, monkeypatch):
+def test_a_saved_config_gives_the_same_study(line, conf, monkeypatch):
     np.save("h.npy", np.random.default_rng(0).normal(size=(3, 4, 8)) * (1e-4 + 1e-4j))
     study = read_study([*shlex.split(line.replace("my x.py:f,", '"my x.py:f",')), "out=done"])
     Path("done").mkdir()
@@ -125,13 +125,13 @@ def test_a_saved_config_gives_the_same_study(line, conf, tmp_path, monkeypatch):
     text = Path("done/config.yaml").read_text()
     edit(conf, "\nprecision: null", "\nprecision: 0.1")
     write("c/scenario/b.yaml", "P: 1")
-    monkeypatch.chdir("c")
+    monkeypatch.chdir("done")
     again = read_study(shlex.split(text.splitlines()[0].partition("-m pipeline")[2]))
     assert again.grid.points == study.grid.points
     assert configuration(again).get("tied") == configuration(study).get("tied")
-    path = study.run.path and str(tmp_path / "h.npy")
+    path = study.run.path and "./copies/h.npy"
     assert again.run == replace(study.run, out=None, address=None, path=path)
-    assert (f"{tmp_path}/my x.py:f" in text) == ("+scenario" in line or "x.py" in line)
+    assert ("${config_path}/copies/my x.py:f" in text) == ("+scenario" in line or "x.py" in line)
 
 
 def test_a_users_config_is_never_overwritten(conf):
