@@ -144,7 +144,8 @@ def with_attributes(kind: type, attributes: dict[str, Any]) -> Any:
 
 def _defines(text: str, name: str, function: Any) -> bool:
     """Whether running `text` gives a function with the same fingerprint."""
-    module, file = ModuleType("copied_definition"), "<copied definition>"
+    module, file = ModuleType("copied_definition"), "copied_definition.py"
+    module.__file__ = file  # Without a file it would count as a library, whose code is not hashed.
     linecache.cache[file] = 0, None, text.splitlines(keepends=True), file
     sys.modules[module.__name__] = module  # @dataclass looks up the module of its class here.
     try:
