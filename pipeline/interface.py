@@ -130,16 +130,23 @@ def means(results: Archive, over_run: bool = False) -> pd.DataFrame:
 def draw(
     results: Archive | list[Archive], y: str | list[str] = "received_total", **choices: Any
 ) -> Figure:
-    """Draw a matplotlib figure, one IEEE column wide, which you can edit and `savefig`.
+    """Draw a matplotlib figure, which you can edit and `savefig`.
 
     results: as for `means`, or a list of such, which are overlaid.
-    y: a variable of cells or users, a computed quantity of docs/figures.md, or a list of such
-        with one unit.
+    y: a variable of cells or users, a metric, a computed quantity of docs/figures.md, or a list of
+        such. Each unit among them gets a panel.
     choices: those of `python -m pipeline.plot`. `x`, `hue`, `dash` and `col` name keys. `kind` is
-        "line", "cdf", "heatmap", "histogram", "frontier" or "map". `log` is "x", "y" or "xy", and
-        `stat` is "mean", "median" or "p95". There are also `per`, `along`, `reference` and
-        `warm_up`.
-        `KEY=VALUE` selects grid points.
+        "line", "cdf", "heatmap", "histogram", "frontier", "stack" or "map". `log` is "x", "y", "xy"
+        or "logit", and `stat` is "mean", "median" or "p95". There are also `per`, `along`,
+        `reference` and `warm_up`. `KEY=VALUE` selects grid points.
+    baseline: a value such as "binary", or `{"offloading": "binary"}`. The figure then shows the
+        ratio of each mean to the baseline's, or the difference with `compare="difference"`.
+    unit: such as "uJ", "dBm" or "%", or a list of such for several `y`.
+    labels: your words for values, keys and quantities, as in `{"binary": "Binary"}`.
+    width: 1 or 2 IEEE columns.
+    marks: False leaves out the title, the small print and the marks, and prints what they say.
+    ax: your axes, or a list with one for each panel. They keep your style, the small print is
+        printed, and their figure is returned.
 
     >>> figure = pipeline.draw(results, y="latency", x="T_d")
     >>> figure.savefig("latency.pdf")

@@ -1,6 +1,7 @@
 """Choose the scales, limits and ticks of a panel's axes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,9 @@ from mec_core.arrays import Array
 from pipeline.archive.samples import Axis
 from pipeline.report.figures import style, words
 from pipeline.report.intervals import Estimate
+
+Labels = Mapping[str, str] | None
+"""Other words for keys and values, as in `Plot`."""
 
 _MOST_NAMES = 12
 _MOST_TICKS = 7
@@ -29,22 +33,22 @@ def geometric(axis: Axis) -> bool:
     return bool(even or (style.spans_decades(values) and np.median(values) < values[-1] / 5))
 
 
-def name_ticks(side: Side, axis: Axis, room: int = 30) -> None:
+def name_ticks(side: Side, axis: Axis, room: int = 30, labels: Labels = None) -> None:
     """Write the values at 0, 1, 2 and so on. They slant if more than `room` letters are needed."""
     ticks = range(0, len(axis.values), math.ceil(len(axis.values) / _MOST_NAMES))
-    names = [words.tick_name(axis, axis.ordered[i]) for i in ticks]
+    names = [words.tick_name(axis, axis.ordered[i], labels) for i in ticks]
     side.set_ticks(ticks, names)
     if max(map(len, names)) * len(names) > room:
         for label in side.get_ticklabels():
             label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
 
 
-def scale_x(panel: Axes, x: Axis, log: bool, room: int) -> None:
+def scale_x(panel: Axes, x: Axis, log: bool, room: int, labels: Labels = None) -> None:
     """Label an x axis that shows a key. A few values get a tick each."""
-    panel.set_xlabel(words.key_label(x, room))
-    panel.set_xmargin(0.07)  # for the marks beside the last point
+    panel.set_xlabel(words.key_label(x, room, labels))
+    panel.set_xmargin(0.07)
     if not x.numeric:
-        name_ticks(panel.xaxis, x, room)
+        name_ticks(panel.xaxis, x, room, labels)
         panel.set_xlim(-0.5, len(x.values) - 0.5)
         return
     values = np.array([value for value in x.ordered if value > 0 or not log])

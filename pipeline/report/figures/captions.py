@@ -2,16 +2,17 @@
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from matplotlib import font_manager, ft2font
 from matplotlib.artist import Artist
-from matplotlib.collections import Collection
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from pipeline.report.figures.doubt import MARKS
 from pipeline.report.figures.left_out_labels import LEFT_OUT, LEFT_OUT_NOTE
-from pipeline.report.figures.style import FONTS, MARKS, literal
+from pipeline.report.figures.style import FONTS, literal
 
 SIZE = 7.0  # of the small print, in points
 LETTERS_IN_INCH = 22  # of the small print
@@ -88,15 +89,20 @@ def _fit_fonts(figure: Figure) -> set[str]:
     return lacking
 
 
+def explain_marks(panels: Sequence[Axes]) -> list[str]:
+    """A sentence for each kind of mark that the panels have."""
+    used = {artist.get_gid() for panel in panels for artist in panel.get_children()}
+    sentences = [f"{meaning}." for mark, meaning in MARKS.items() if mark in used]
+    if any(text.get_gid() == LEFT_OUT for panel in panels for text in panel.texts):
+        sentences.append(LEFT_OUT_NOTE)
+    return sentences
+
+
 def finish(figure: Figure, title: str, sentences: Iterable[str]) -> list[str]:
     """Add the title and the small print. Returns notes for the user."""
     if title:
         add_title(figure, title)
-    used = {marks.get_gid() for marks in figure.findobj(Collection)}
-    key = [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
-    if any(text.get_gid() == LEFT_OUT for panel in figure.axes for text in panel.texts):
-        key.append(LEFT_OUT_NOTE)
-    add_footer(figure, [*sentences, *key])
+    add_footer(figure, [*sentences, *explain_marks(figure.axes)])
     if lacking := "".join(sorted(_fit_fonts(figure))):
         return [
             f"no font that matplotlib knows has the letters {lacking}, so figures show boxes for "

@@ -7,23 +7,27 @@ from functools import cache
 import numpy as np
 
 from mec_core.arrays import Array
+from mec_core.parameters import spell
 from pipeline.archive.over_run import covered_blocks, over_run
 from pipeline.archive.reader import Results
-from pipeline.archive.samples import NotInArchive, Samples
+from pipeline.archive.samples import NotInArchive, Samples, Value
 from pipeline.archive.variables import PARTS, VARIABLES, declaration_of
 from pipeline.archive.variables.declaration import BOUND
 from pipeline.errors import UserError, suggestion
 from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, described, marked
 from pipeline.report.figures import selection, style, words
+from pipeline.report.figures.baselines import Comparison
 from pipeline.report.figures.computed import COMPUTED, Computed
 from pipeline.report.figures.description import DoesNotFit, Plot
 from pipeline.report.figures.points import Points, end_to_end
 from pipeline.report.left_out import left_out_share
 from pipeline.report.statistics import estimate, quantile
+from pipeline.settings.keys import argument_of
 
 _SHARE_BELOW = {"median": 0.5, "p95": 0.95}
 _OF_RUN = {"computed_bound", *(name for name, each in VARIABLES.items() if each.is_of_run)}
 _UNITS_THAT_ADD_UP = ("mJ", "kbit", "W")
+_MEASURES = {"mJ": "energy", "ms": "time", "kbit": "data", "W": "power", "%": "share"}
 
 
 def _computed(results: Results, name: str) -> Computed | None:
@@ -59,6 +63,15 @@ def check_quantity(name: str, whose: str, results: Results, option: str = "y") -
         remedy = "Run it again with store=full, or with trace=1000 for iterations and times."
     needs = f"the variable {lacking[0] if lacking else name}"
     raise DoesNotFit(f"{option}={name}: {whose} holds no such quantity. {remedy}", needs)
+
+
+def units_of(results: Results, name: str) -> tuple[str, str]:
+    """A drawable quantity's stored unit, and that in which it shares a panel, such as "%"."""
+    computed = _computed(results, name)
+    stored = computed.unit if computed else described(results, name)[1]
+    if not computed and name not in _OF_RUN and results.samples(name).yes_or_no:
+        return "1", "%"
+    return stored, "%" if stored == "1" and declaration_of(name).in_percent else stored
 
 
 def _as_drawn(results: Results, plot: Plot) -> Results:
@@ -126,7 +139,28 @@ class PlotData:
         points = self._grid.for_each(self.names) if len(self.names) > 1 else self._grid
         for role, key in plot.keys.items():
             selection.check_key(points, key, f"{role}={key}")
-        self.points = selection.select(replace(points, labels=plot.labels), plot.at)
+        self.points = selection.select(points, plot.at)
+        labels = words.names_of_optima(self._values_of) | dict(plot.labels)
+        self.points = replace(self.points, labels=labels)
+        self.comparisons = {
+            name: Comparison(list(archives.values()), name, plot.baseline, plot.compare)
+            for name in (self.names if plot.baseline is not None else ())
+        }
+
+    def _values_of(self, key: str) -> set[str]:
+        """A key's values at the selected points, as text."""
+        if key in self.points.columns:
+            return set(map(spell, self.points.columns[key]))
+        return {spell(v) for r in self.archives.values() if key in r for v in r.axis(key).values}
+
+    def ignoring(self) -> dict[str, dict[str, list[Value]]]:
+        """For each swept argument of a custom function, the schemes that lack it, by their key."""
+        found: dict[str, dict[str, list[Value]]] = {}
+        for results in self.archives.values():
+            for argument in (key.name for key in results.keys if argument_of(key.name)):
+                for key, names in results.ignoring(argument).items():
+                    found.setdefault(argument, {}).setdefault(key, []).extend(names)
+        return found
 
     def _samples(self, archive: str, name: str) -> Samples:
         results = self.archives[archive]
@@ -150,7 +184,7 @@ class PlotData:
 
     def notes(self) -> list[str]:
         """What a reader must know about the blocks and the computed quantities."""
-        found = []
+        found = [note for each in self.comparisons.values() for note in each.notes(self.points)]
         for archive, results in self.archives.items():
             if not (blocks := covered_blocks(results)):
                 continue
@@ -171,6 +205,8 @@ class PlotData:
 
     def _on_grid(self, name: str) -> Quantity:
         """The statistic of one quantity, with a value for each row of the whole grid."""
+        if name in self.comparisons:
+            return self.comparisons[name].quantity()
         share, estimates, descriptions = _SHARE_BELOW.get(self.plot.stat), [], []
         left_out = []
         for archive, results in self.archives.items():
@@ -209,28 +245,45 @@ class PlotData:
         return replace(quantity, long_name=meaning, estimate=quantity.estimate * factor)
 
     def quantity(self) -> Quantity:
-        """The plot's `y`. Several quantities are joined into one, in the order of `points.rows`."""
+        """The plot's `y`, which is a ratio or a difference if the plot has a baseline."""
+        quantity = self._joined()
+        if comparison := self.comparisons.get(self.names[0]):
+            labels = dict(self.points.labels)
+            given = labels.get(self.names[0] if len(self.names) == 1 else quantity.name)
+            start = given or words.quantity_label(quantity.long_name, "")
+            labels[quantity.name] = f"{start},\n{comparison.relation(self.points)}"
+            self.points = replace(self.points, labels=labels)
+        return quantity
+
+    def comparison_column(self, variable: str) -> Array:
+        """A variable of `compared` at each row of the whole grid, for all the quantities."""
+        return np.concatenate([each[variable] for each in self.comparisons.values()])
+
+    def _joined(self) -> Quantity:
+        """Several quantities are joined into one, in the order of `points.rows`."""
         parts = [self._on_grid(name) for name in self.names]
         if len(parts) == 1:
             return parts[0]
         scales = {part.readable(np.ones(1)) for part in parts}
         if len(scales) > 1:
             raise UserError(
-                f"y={','.join(self.names)}: these have different units. Draw each in a figure of "
-                "its own."
+                f"y={','.join(self.names)}: these have different units, and so cannot share a "
+                "panel. Use kind=line."
             )
         if self.plot.kind == "stack" and parts[0].units not in (*_UNITS_THAT_ADD_UP, "ms"):
             raise UserError(
                 f"y={','.join(self.names)}: kind=stack needs amounts that add up, such as energies "
                 "or times. Use kind=line."
             )
-        names = {part.name: words.quantity_label(part.long_name, "", 60) for part in parts}
-        self.points = replace(self.points, labels=names | dict(self.plot.labels))
+        meanings = (words.quantity_label(part.long_name, "", 60) for part in parts)
+        names = dict(zip(self.names, meanings, strict=True))
+        self.points = replace(self.points, labels=names | dict(self.points.labels))
         self._joined_factor, units = scales.pop()
         joined = end_to_end([part.estimate for part in parts]) * self._joined_factor
         left_out = np.concatenate([part.left_out for part in parts])
         wholes = (VARIABLES[whole].meaning for whole in PARTS if PARTS[whole] == self.names)
-        return Quantity("value", next(wholes, "value"), units, joined, left_out=left_out)
+        meaning = next(wholes, _MEASURES.get(units, "value"))
+        return Quantity("value", meaning, units, joined, left_out=left_out)
 
     def other(self, name: str) -> Quantity:
         """A second quantity at the same points: a reference, or the x of a frontier."""

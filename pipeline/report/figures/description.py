@@ -15,22 +15,26 @@ from pipeline.errors import UserError
 STATISTICS = {"mean": "Means", "median": "Medians", "p95": "95th percentiles"}
 OPTIONS: tuple[str, ...]
 OPTIONS = ("y", "x", "hue", "col", "kind", "log", "stat", "dash", "along", "per", "reference")
-OPTIONS += ("warm_up",)
+OPTIONS += ("warm_up", "unit", "baseline", "compare")
 """The fields of `Plot` that `python -m pipeline.plot` takes."""
+FIGURE_OPTIONS = ("width", "marks", "labels")
+"""The options that belong to a whole figure."""
 
 _ALLOWED = {
     "kind": ("line", "cdf", "heatmap", "histogram", "frontier", "stack", "map"),
-    "log": (None, "x", "y", "xy", "auto"),
+    "log": (None, "x", "y", "xy", "auto", "logit"),
+    "compare": ("ratio", "difference"),
     "stat": tuple(STATISTICS),
     "per": (None, "network", "user"),
 }
+_BASELINE = ("baseline", "compare")
 _OPTIONS_OF_KIND = {
-    "line": ("x", "hue", "dash", "col", "log", "stat", "per", "reference"),
-    "frontier": ("x", "hue", "dash", "col", "log", "stat", "per", "along"),
-    "heatmap": ("x", "hue", "col", "log", "stat", "per"),
-    "cdf": ("hue", "dash", "col", "log", "reference"),
+    "line": ("x", "hue", "dash", "col", "log", "stat", "per", "reference", "unit", *_BASELINE),
+    "frontier": ("x", "hue", "dash", "col", "log", "stat", "per", "along", "unit"),
+    "heatmap": ("x", "hue", "col", "log", "stat", "per", "unit", *_BASELINE),
+    "cdf": ("hue", "dash", "col", "log", "reference", "unit"),
     "histogram": ("hue", "col"),
-    "stack": ("x", "col", "per"),
+    "stack": ("x", "col", "per", "unit"),
     "map": (),
 }
 
@@ -64,15 +68,19 @@ class Plot:
 
     at: Mapping[str, Any] = field(default_factory=dict)  # the selected values of some keys
     # Other words for a quantity ("T_c", or "value" for several), a key ("K"), or one of a
-    # key's values ("binary" or "u=0").
+    # key's values ("binary" or "u=0"). A key's words label its axis, and "K=" names it in legends.
     labels: Mapping[str, str] = field(default_factory=dict)
     title: str = ""
     x_range: tuple[float, float] | None = None  # of a cdf or histogram, in the stored unit
     y_range: tuple[float, float] | None = None  # of lines, in the unit that is drawn
     from_zero: bool = True  # whether a linear y axis includes zero
-    mark_late: bool = True  # whether "!" marks points with late or failed cells
+    mark_late: bool = True  # whether yellow marks points with late or failed cells
     legend_inside: bool = False  # for a plot whose curves mean something else than the others'
     warm_up: int | str | None = None  # an option too; a command line gives it as text
+    unit: str | Sequence[str] | None = None  # each quantity takes the first of these that fits
+    baseline: str | Mapping[str, Any] | None = None
+    compare: str = "ratio"
+    marks: bool = True  # whether doubtful intervals, troubled points and shares left out are marked
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED.items():
@@ -91,7 +99,21 @@ class Plot:
                 raise UserError(f"warm_up={self.warm_up}: give a number of blocks, such as 20.")
             if self.names_block:
                 raise UserError("warm_up is for means over the run. Leave out warm_up or block.")
+        if not all(isinstance(unit, str) and unit.strip() for unit in self.units):
+            raise UserError(f"unit={self.unit}: give a unit as text, such as uJ or dBm.")
         self._check_kind()
+        self._check_baseline()
+
+    def _check_baseline(self) -> None:
+        if self.baseline is None:
+            if self.compare != Plot.compare:
+                raise UserError(f"compare={self.compare} needs a baseline, as in baseline=binary.")
+            return
+        for name in "stat", "per", "reference":
+            if (value := getattr(self, name)) != getattr(Plot, name):
+                raise UserError(
+                    f"{name}={value}: a baseline compares plain means. Leave out {name}."
+                )
 
     def _check_kind(self) -> None:
         taken = _OPTIONS_OF_KIND[self.kind]
@@ -100,6 +122,8 @@ class Plot:
             if name not in ("y", "kind", "warm_up", *taken) and value != getattr(Plot, name):
                 remedy = f"Its options are {', '.join(taken)}." if taken else "Leave it out."
                 raise UserError(f"{name}={value}: kind={self.kind} takes no {name}. {remedy}")
+        if self.log == "logit" and self.kind != "line":
+            raise UserError("log=logit is for kind=line. Use log=y, or leave out log.")
         if self.kind == "heatmap" and self.log not in (None, "y"):
             raise UserError(
                 f"log={self.log}: a heatmap's columns are evenly spaced. Use log=y for its colours."
@@ -124,6 +148,14 @@ class Plot:
         return names  # type: ignore[return-value]
 
     @property
+    def units(self) -> tuple[str, ...]:
+        """The units that were asked for."""
+        if isinstance(self.unit, list | tuple):
+            return tuple(self.unit)
+        given: Any = self.unit
+        return tuple(given.split(",")) if isinstance(given, str) else (given,) * (given is not None)
+
+    @property
     def names_block(self) -> bool:
         """Whether the plot asks for single blocks."""
         return "block" in (*self.keys.values(), *self.at)
@@ -144,6 +176,7 @@ class Layout:
     plots_in_row: int = 3
     stacked: bool = False  # whether a plot's panels go down a column, and not along a row
     narrow: bool = False  # one IEEE column wide, even with panels side by side
+    wide: bool = False  # two IEEE columns wide, even with one panel
     row_height: float | None = None  # in inches; by default it suits the number of rows
     lettered: bool = False  # whether the panels are called (a), (b) and so on
     notes: Sequence[str] = ()  # sentences for the small print

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from pipeline.archive.samples import Samples
+from pipeline.archive.samples import Axis, Samples
 from pipeline.report.display import Quantity, between, interval, with_units
-from pipeline.report.figures import style
+from pipeline.report.figures import doubt, style
 from pipeline.report.figures.description import DoesNotFit
-from pipeline.report.figures.drawing import DEADLINE_LOOK, Drawing
+from pipeline.report.figures.drawing import DEADLINE_LOOK, Drawing, share_axis
 from pipeline.report.figures.left_out_labels import label_left_out
 from pipeline.report.figures.points import Points
 from pipeline.report.intervals import Estimate
@@ -34,7 +34,7 @@ def cdf(
 ) -> None:
     """Draw the share of cells or users at or below each value."""
     member = drawing.member
-    scaled, factor, units = drawing.scaled(quantity)
+    scaled, convert, units = drawing.scaled(quantity)
     log, keys, hidden_share = drawing.plot.log or "", drawing.roles.curves, 0.0
     for panel, points in drawing.each_panel(panels):
         for curve in points.groups(keys):
@@ -42,18 +42,20 @@ def cdf(
             low, high = drawing.plot.x_range or extent(samples)
             wide = style.spans_decades(np.array([low, high])) and low > 1e-9 * high
             log_x = wide if log == "auto" else "x" in log
-            if log_x and low <= 0:
+            by_ratios = log_x or convert.in_decibels
+            log_x &= not convert.in_decibels
+            if by_ratios and low <= 0:
                 hidden_share = max(hidden_share, distribution(samples, np.zeros(1))[0])
                 low = 1e-6 * high
                 drawing.notes.append("Curves with zeros start six decades below their end.")
-            if np.isnan(low) or (log_x and high <= 0):
+            if np.isnan(low) or (by_ratios and high <= 0):
                 name = curve.label([*keys, *drawing.roles.panels]) or quantity.name
                 drawing.notes.append(f"No curve for {name}.")
                 continue
-            values = (np.geomspace if log_x else np.linspace)(low, high, _STEPS)
+            values = (np.geomspace if by_ratios else np.linspace)(low, high, _STEPS)
             shares = 100 * distribution(samples, values)
             # A curve rises from zero at its least value, but not at the edge of a chosen range.
-            x = np.r_[low, values] * factor
+            x = convert(np.r_[low, values])
             y = np.r_[shares[0] if drawing.plot.x_range else 0, shares]
             look = drawing.look(curve, keys, markers=False)
             left_out = curve.left_out(quantity)
@@ -62,20 +64,21 @@ def cdf(
             panel.step(x, y, where="post", label=curve.label(keys), **look)
             panel.set_xscale("log" if log_x else "linear")
             median = x[np.minimum(np.searchsorted(y, [50]), _STEPS)]
-            marks = replace(curve.pick(scaled), mean=np.array([50.0]), doubtful=False)
-            style.mark(panel, median, marks, look["color"])
+            marks = replace(curve.pick(scaled), mean=np.array([50.0]))
+            doubt.shade_troubled(panel, median, marks)
             label_left_out(panel, median, marks.mean, left_out, look["color"])
             if drawing.plot.reference == "mean":
                 _show_mean(drawing, panel, curve.pick(scaled), units, look["color"])
             headings = with_units(quantity.name, units), f"{member}s_at_or_below (%)"
             drawing.add_rows(curve, dict(zip(headings, (x[1:], shares), strict=True)))
+            along = Axis(quantity.name, (), units)
+            drawing.add_curve(curve, along, x[1:], f"{member}s", "%", shares)
         for deadline in points.axis("T_d").values if drawing.needs_deadline(quantity) else ():
-            panel.axvline(float(deadline) * factor, **DEADLINE_LOOK)
+            panel.axvline(float(convert(float(deadline))), **DEADLINE_LOOK)
         panel.set_xlabel(drawing.axis_label(quantity, units, drawing.room + 4))
         if drawing.plot.x_range:
             panel.xaxis.set_major_formatter("{x:g}")
-        if panel is not panels[0]:
-            panel.sharex(panels[0])
+        share_axis(panel, panels[0], "x")
     if hidden_share:
         drawing.notes.append(
             f"The log scale leaves out values of 0 or less: up to {100 * hidden_share:.3g}% of "
@@ -96,15 +99,15 @@ def _show_mean(drawing: Drawing, panel: Axes, found: Estimate, units: str, colou
     """Draw a dashed line at the mean. If the plot has one curve, its title gives the number."""
     mean, low, high = (float(each[0]) for each in (found.mean, found.low, found.high))
     alone = len(drawing.points.rows) == 1
-    panel.axvline(mean, color=style.look(1)["color"] if alone else colour, linestyle="--")
+    line = panel.axvline(mean, color=style.look(1)["color"] if alone else colour, linestyle="--")
+    if found.doubtful[0]:
+        line.set(linestyle=doubt.DOTTED, gid=doubt.DOUBTFUL)
     if not alone:
-        drawing.notes.append("Vertical dashed lines are means.")
+        drawing.notes.append("Vertical lines are means.")
         return
     text = between(mean, low, high) if units == "%" else interval(mean, high - mean)
-    panel.set_title(f"mean {text}" + " ?" * bool(found.doubtful[0]))
-    drawing.notes.append("Dashed lines are means, given above them with 95% intervals.")
-    if found.doubtful[0]:
-        drawing.notes.append(f"? {style.MARKS['?']}.")
+    panel.set_title(f"mean {text}")
+    drawing.notes.append("Vertical lines are means, given above them with 95% intervals.")
 
 
 def histogram(
@@ -134,6 +137,8 @@ def histogram(
             bars_of[drawing.name_of(group, keys)] = look
             columns = {quantity.name: np.array(counts), f"{member}s (%)": share}
             drawing.add_rows(group, columns | {"ci95_low (%)": low, "ci95_high (%)": high})
+            along = Axis(quantity.name, ())
+            drawing.add_curve(group, along, np.array(counts), f"{member}s", "%", share, low, high)
         panel.set_xlabel(drawing.axis_label(quantity, quantity.units))
         first, last = drawing.plot.x_range or (counts[0], counts[-1])
         panel.set_xlim(first - 0.5, last + 0.5)

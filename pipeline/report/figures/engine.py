@@ -17,7 +17,17 @@ from matplotlib.figure import Figure
 from pipeline.archive.reader import Results
 from pipeline.errors import UserError
 from pipeline.report.display import Quantity, capitalised
-from pipeline.report.figures import captions, distributions, lines, maps, stacks, style, words
+from pipeline.report.figures import (
+    captions,
+    distributions,
+    lines,
+    maps,
+    stacks,
+    style,
+    unmarked,
+    user_axes,
+    words,
+)
 from pipeline.report.figures.data import PlotData
 from pipeline.report.figures.description import DoesNotFit, Layout, Plot
 from pipeline.report.figures.drawing import Drawing
@@ -29,35 +39,56 @@ _LETTERS_IN_INCH = 12.6  # of an axis label
 
 
 def draw_layout(
-    archives: Mapping[str, Results], layout: Layout, known: Mapping[str, Quantity] | None = None
+    archives: Mapping[str, Results],
+    layout: Layout,
+    known: Mapping[str, Quantity] | None = None,
+    into: Sequence[Axes] = (),
 ) -> list[Drawing]:
     """Draw the figure without its title and small print. Call it within `style.journal_style`.
 
     archives: by the names that label them if there are several.
     known: means that were already computed from the only archive.
+    into: the user's axes, one for each panel. Their figure stays as it is, and so does the style.
 
     Returns a `Drawing` for each plot. They share one figure and one list of notes.
     """
     data = [PlotData(archives, plot, known or {}) for plot in layout.plots]
     roles = [_roles(each.points, each.plot) for each in data]
     counts = [each.points.count(*role.panels) for each, role in zip(data, roles, strict=True)]
-    figure, groups, columns = _arrange(layout, counts)
-    letters_in_panel = min(44, int(_LETTERS_IN_INCH * figure.get_figwidth() / columns))
+    if into:
+        figure, groups = user_axes.split(into, counts)
+        inches = into[0].bbox.width / figure.dpi
+        letters_in_panel = min(44, int(_LETTERS_IN_INCH * inches))
+    else:
+        figure, groups, columns = _arrange(layout, counts)
+        letters_in_panel = min(44, int(_LETTERS_IN_INCH * figure.get_figwidth() / columns))
     notes, drawings = list(layout.notes), []
     for each, role, panels in zip(data, roles, groups, strict=True):
-        drawings.append(Drawing(figure, each.points, role, letters_in_panel, notes, plot=each.plot))
-        _draw_plot(drawings[-1], panels, each)
-    entries = []
-    for drawing, panels in zip(drawings, groups, strict=True):
-        if drawing.plot.legend_inside and _legend_entries(drawing):
-            panels[0].legend(handles=_legend_entries(drawing), fontsize=7.5, handlelength=2.4)
-        else:
-            entries += _legend_entries(drawing)
-    captions.add_legend(figure, entries)
+        drawing = Drawing(figure, each.points, role, letters_in_panel, notes, plot=each.plot)
+        drawing.panels, drawing.ignoring = panels, each.ignoring()
+        _draw_plot(drawing, panels, each)
+        drawings.append(drawing)
+    if into:
+        user_axes.add_legends([(each.panels[0], _legend_entries(each)) for each in drawings])
+        return drawings
+    _add_legends(drawings)
+    if any(plot.kind == "heatmap" for plot in layout.plots):  # for the colour bars
+        figure.set_figheight(figure.get_figheight() + 0.5)
     if layout.lettered:
         _add_letters([panel for panel in figure.axes if any(panel in group for group in groups)])
     figure.align_ylabels()
     return drawings
+
+
+def _add_legends(drawings: Sequence[Drawing]) -> None:
+    """One legend above the panels serves all the plots, except those that have theirs inside."""
+    shared = []
+    for drawing in drawings:
+        if (entries := _legend_entries(drawing)) and drawing.plot.legend_inside:
+            drawing.panels[0].legend(handles=entries, fontsize=7.5, handlelength=2.4)
+        else:
+            shared += entries
+    captions.add_legend(drawings[0].figure, shared)
 
 
 def draw_study(
@@ -88,7 +119,7 @@ def _roles(points: Points, plot: Plot) -> Roles:
     roles = assign(points, x, plot.hue, plot.col, plot.dash or has_dashes)
     if plot.kind == "heatmap" and not roles.hue:
         raise UserError("kind=heatmap needs two swept keys, x and hue. Try kind=line.")
-    if x and plot.kind == "line" and "x" in (plot.log or ""):
+    if x and plot.kind == "line" and plot.log in ("x", "xy"):
         axis = points.axis(x)
         if not axis.numeric or axis.ordered[-1] <= 0:
             raise UserError(f"log={plot.log}: {x} has no positive numbers. Leave out log=x.")
@@ -133,12 +164,12 @@ def _arrange(layout: Layout, counts: Sequence[int]) -> tuple[Figure, list[list[A
         columns = len(counts)
         cells = [[row * columns + i for row in range(n)] for i, n in enumerate(counts)]
     elif layout.narrow:
-        columns = 1 if sum(counts) in (1, 3) else 2
+        columns = 1 if sum(counts) in (1, 3) or max(counts) == 1 else 2
     else:
         columns = min(sum(counts[: layout.plots_in_row]), _MOST_COLUMNS)
     used = {cell for group in cells for cell in group}
     rows = math.ceil((max(used) + 1) / columns)
-    width = style.COLUMN if layout.narrow or columns == 1 else style.PAGE
+    width = style.COLUMN if layout.narrow or (columns == 1 and not layout.wide) else style.PAGE
     height = layout.row_height or (2.2 if len(used) == 1 else 1.8 if layout.narrow else 2.0)
     figure, panels = style.panels(rows, columns, width, height if rows < 5 else min(height, 1.7))
     for number in set(range(len(panels))) - used:
@@ -155,11 +186,12 @@ def _draw_plot(drawing: Drawing, panels: Sequence[Axes], data: PlotData) -> None
     drawing.points = data.points  # `quantity` has added the names of several y
     drawing.notes += data.notes()
     drawing.member = data.member()
+    if data.comparisons:
+        drawing.is_baseline = data.comparison_column("is_baseline")
     if plot.kind in ("cdf", "histogram"):
         draw = distributions.cdf if plot.kind == "cdf" else distributions.histogram
         draw(drawing, panels, quantity, data.samples_at)
-        return
-    if plot.kind == "heatmap":
+    elif plot.kind == "heatmap":
         maps.heatmap(drawing, panels, quantity)
     elif plot.kind == "stack":
         stacks.stack(drawing, panels, quantity)
@@ -171,7 +203,12 @@ def _draw_plot(drawing: Drawing, panels: Sequence[Axes], data: PlotData) -> None
         lines.lines(drawing, panels, quantity, *others)
         if drawing.roles.x == "block" and len(data.archives) == 1:
             lines.show_modes(drawing, panels, results)
-    drawing.record(quantity, f"per_{plot.per}_{plot.stat}" if plot.per else plot.stat, others)
+    if plot.kind not in ("cdf", "histogram"):
+        drawing.record(quantity, f"per_{plot.per}_{plot.stat}" if plot.per else plot.stat, others)
+    for name in ("failed", "baseline_failed") if data.comparisons else ():
+        drawing.numbers[f"{name}_share"] = [*data.comparison_column(name)[drawing.points.rows]]
+    if not plot.marks:
+        unmarked.tell_in_words(drawing, [quantity, *others])
 
 
 def _reference(data: PlotData, quantity: Quantity) -> Quantity:

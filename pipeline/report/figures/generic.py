@@ -10,22 +10,15 @@ from mec_core.status import CERTIFIED_GAP
 from pipeline.archive.reader import Results
 from pipeline.archive.run_variables import first_blocks
 from pipeline.archive.samples import Value
-from pipeline.archive.variables import PARTS, declaration_of, panel_variables
-from pipeline.report.display import (
-    LEVEL,
-    MISSED,
-    Quantity,
-    between,
-    deserves,
-    quantity_of,
-    summarise_run,
-)
-from pipeline.report.figures import style, words
+from pipeline.archive.variables import PARTS, declaration_of
+from pipeline.report.display import MISSED, Quantity, between, summarise_run
+from pipeline.report.figures import main_panels, style, words
 from pipeline.report.figures.description import Layout, Plot
 from pipeline.report.figures.engine import draw_study
 from pipeline.report.figures.points import Points, Roles, along_x, assign, end_to_end
 from pipeline.report.left_out import is_large
 from pipeline.report.statistics import extent
+from pipeline.settings.keys import argument_of
 
 _SELF_POWERED = "self_powered_share"
 _MOST_PANELS = 4  # for each quantity
@@ -35,12 +28,13 @@ _SAME = 10 * CERTIFIED_GAP  # values this close differ only by the solvers' tole
 def figures(results: Results, quantities: dict[str, Quantity]) -> dict[str, Figure]:
     """The figures by file name: one if it can hold the whole grid, and otherwise one for each key.
 
-    A study with real devices also gets `energy_split`. A run with a warm-up, a queue or the upper
-    bound also gets the figures of its means over the run, whose names begin with `run_`.
+    A study with real devices also gets `energy_split`. A run with a warm-up, a queue, the upper
+    bound or a swept argument also gets figures of its means over the run, named `run_...`.
     `quantities` are the means that `display.summarise` has computed.
     """
     found = _figures(results, quantities)
     wanted = results.has("bound_share") or results.has("delay") or first_blocks(results).any()
+    wanted = wanted or any(argument_of(key.name) for key in results.keys)
     if results.axes == results.keys or not wanted:
         return found
     of_run = _figures(*summarise_run(results))
@@ -50,7 +44,7 @@ def figures(results: Results, quantities: dict[str, Quantity]) -> dict[str, Figu
 def _figures(results: Results, quantities: dict[str, Quantity]) -> dict[str, Figure]:
     points = Points.of({"": results}, [results.axes], ())
     keys = along_x(points, points.unused([]))
-    shown = _main_quantities(results, quantities, over_blocks=keys[:1] == ["block"])
+    shown = main_panels.candidates(results, quantities, over_blocks=keys[:1] == ["block"])
     if not shown:
         return {}
     if not keys:
@@ -65,24 +59,6 @@ def _figures(results: Results, quantities: dict[str, Quantity]) -> dict[str, Fig
     if all(map(results.has, PARTS["user_energy"])):
         layouts["energy_split"] = _energy_split(results, points, keys)
     return {name: draw_study(results, layout, shown) for name, layout in layouts.items()}
-
-
-def _main_quantities(
-    results: Results, known: Mapping[str, Quantity], over_blocks: bool
-) -> dict[str, Quantity]:
-    """Those declared to have a panel, and the user's. A subset with neither shows what it has."""
-    late = MISSED in known and bool(np.any(known[MISSED].estimate.mean > 0))
-    declared = [
-        variable.name
-        for variable in panel_variables(late, over_blocks)
-        if variable.panel and deserves(results, known, variable.name, variable.panel)
-    ]
-    declared = [LEVEL] * (LEVEL in known) + declared
-    names = [name for name in (*declared, *results.custom_variables) if results.has(name)]
-    if results.axes != results.keys:
-        names = [name for name in names if declaration_of(name).by_block]
-    found = {name: known.get(name) or quantity_of(results, name) for name in names or known}
-    return {name: each for name, each in found.items() if each.estimate.axes == results.axes}
 
 
 def _fits(points: Points, roles: Roles) -> bool:
@@ -137,6 +113,7 @@ def _against(x: str, results: Results, points: Points, shown: Mapping[str, Quant
     means = {name: points.pick(end_to_end([each.estimate])).mean for name, each in shown.items()}
     # A quantity that is missing at some points has a range of NaN, and so keeps its panel.
     names, constant = _varying(shown, {name: (m.min(), m.max()) for name, m in means.items()})
+    names = main_panels.chosen(results, names)
     return Layout(
         [Plot(name, x, log="auto", at=selected) for name in names],
         _plots_in_row(len(names), points.count(*assign(points, x).panels)),
@@ -167,6 +144,7 @@ def _distributions(
     in_words = MISSED, _SELF_POWERED
     ranges = {name: extent(results.samples(name)) for name in shown if name not in in_words}
     names, notes = _varying(shown, ranges)
+    names = main_panels.chosen(results, names)
     if _SELF_POWERED in shown:
         found = end_to_end([shown[_SELF_POWERED].estimate]) * 100
         share = between(found.mean[0], found.low[0], found.high[0])

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,17 @@ from matplotlib.lines import Line2D
 from mec_core.arrays import Array
 from pipeline.archive.reader import Results
 from pipeline.archive.samples import Axis
-from pipeline.report.display import Quantity, with_units
-from pipeline.report.figures import axes, style, words
+from pipeline.errors import UserError
+from pipeline.report.display import Quantity
+from pipeline.report.figures import axes, doubt, share_axis, style, words
 from pipeline.report.figures.drawing import DEADLINE_LOOK, Drawing
+from pipeline.report.figures.left_out_labels import label_left_out
 from pipeline.report.figures.points import Points
+from pipeline.report.intervals import Estimate
 from pipeline.report.left_out import is_large
 
 _REFERENCE_LOOK: dict[str, Any] = {"color": "0.4", "linestyle": ":"}
+_BASELINE_LOOK: dict[str, Any] = {"color": "0.4", "linewidth": 0.7, "zorder": 1.6}
 _MOST_POINTS_WITH_MARKERS = 200
 _MOST_ANNOTATIONS = 5
 _MODE_NAMES = {"both": "data and charging", "data": "data only", "charging": "charging only"}
@@ -38,9 +41,11 @@ def lines(
     """Draw the quantity against the key `x`, and `reference` as a dotted line to compare with."""
     assert drawing.roles.x
     plot, x = drawing.plot, drawing.points.axis(drawing.roles.x)
-    scaled, factor, units = drawing.scaled(quantity)
+    scaled, convert, units = drawing.scaled(quantity)
     shown = drawing.points.pick(scaled)
     log_x, log_y = _log_axes(plot.log, x, shown.mean, units)
+    if convert.in_decibels:
+        drawing.note_left_out(int(np.sum(drawing.points.pick(quantity.estimate).mean <= 0)), "y")
     zero_shares = (shown.mean == 0) & (shown.high > 0) & log_y
     if log_y and not plot.y_range:
         drawing.note_left_out(int(np.sum((shown.mean <= 0) & ~zero_shares)), quantity.name)
@@ -62,13 +67,17 @@ def lines(
             panel.update_datalim([(position, 1) for position in positions], updatey=False)
             if log_y:
                 found = axes.positive(panel, positions, found, look["color"])
-            style.curve(
-                panel, positions, found, 0, curve.label(keys), curve.left_out(quantity), **look
-            )
+            label, left_out = curve.label(keys), curve.left_out(quantity)
+            if x.numeric and drawing.is_level(curve) and np.ptp(found.mean) == 0:
+                first = np.arange(1)
+                style.line_across(panel, style.part_of(found, first), label, **look)
+                label_left_out(panel, positions, found.mean, left_out[first], look["color"])
+            else:
+                style.curve(panel, positions, found, 0, label, left_out, **look)
             if with_deadline:
-                deadlines.append((positions, curve.columns["T_d"] * factor))
+                deadlines.append((positions, convert(curve.columns["T_d"])))
             if reference:
-                heights = curve.pick(reference.estimate).mean * factor
+                heights = convert(curve.pick(reference.estimate).mean)
                 references.append(
                     (positions, np.where(is_large(curve.left_out(reference)), np.nan, heights))
                 )
@@ -78,23 +87,29 @@ def lines(
         _guide_lines(panel, references, _REFERENCE_LOOK)
         if log_y:
             panel.dataLim.set(limits)
-        axes.scale_x(panel, x, log_x, drawing.room)
-        if x.name in plot.labels:
-            panel.set_xlabel(with_units(plot.labels[x.name], x.units))
+        if plot.baseline is not None and not (log_y and plot.compare == "difference"):
+            panel.axhline(convert(float(plot.compare == "ratio")), **_BASELINE_LOOK)
+        axes.scale_x(panel, x, log_x, drawing.room, points.labels)
+        panel.autoscale_view(scaley=False)
     _scale_y(drawing, panels, np.where(zero_shares, shown.high, shown.mean), log_y)
+    if not (log_y or plot.y_range):
+        _fit_y(drawing, panels, shown, units)
     drawing.label_y(panels, drawing.axis_label(quantity, units))
     if reference:
         name = plot.labels.get(reference.name) or style.literal(reference.long_name)
         drawing.extra_entries.append(Line2D([], [], label=name, **_REFERENCE_LOOK))
     _note_followers(drawing, x)
+    _note_ignored_arguments(drawing)
 
 
 def _log_axes(log: str | None, x: Axis, means: Array, units: str) -> tuple[bool, bool]:
+    if log == "logit":
+        return False, False
     if log != "auto":
         return "x" in (log or ""), "y" in (log or "")
     # A share that reaches tens of percent reads best on the scale that everyone expects.
     large_share = units == "%" and np.any(means > 10)
-    return axes.geometric(x), style.spans_decades(means) and not large_share
+    return axes.geometric(x), style.spans_decades(means) and not (large_share or units[:2] == "dB")
 
 
 def _positions(curve: Points, x: Axis, number: int, count: int) -> Array:
@@ -116,7 +131,9 @@ def _guide_lines(panel: Axes, guides: list[tuple[Array, Array]], look: dict[str,
 
 
 def _scale_y(drawing: Drawing, panels: Sequence[Axes], means: Array, log: bool) -> None:
-    top = max(panel.dataLim.y1 for panel in panels)
+    # The user's axes may share y with others, or hold earlier curves, which must stay in view.
+    sharing = panels[0].get_shared_y_axes().get_siblings(panels[0])
+    top = max(panel.dataLim.y1 for panel in sharing)
     axes.scale_y(panels[0], means, top, log)
     if drawing.plot.y_range:
         panels[0].set_ylim(drawing.plot.y_range)
@@ -124,6 +141,37 @@ def _scale_y(drawing: Drawing, panels: Sequence[Axes], means: Array, log: bool) 
         bottom = min(panel.dataLim.y0 for panel in panels)
         margin = max(0.06 * (top - bottom), 0.02 * abs(top)) or 1
         panels[0].set_ylim(bottom - margin, top + margin)
+
+
+def _fit_y(drawing: Drawing, panels: Sequence[Axes], shown: Estimate, units: str) -> None:
+    """Replace the linear axis from zero where it would hide the differences that matter."""
+    plot, ends = drawing.plot, np.r_[shown.mean, shown.low, shown.high]
+    shares = share_axis.as_shares(shown.mean, units) if plot.baseline is None else None
+    if plot.log == "logit" and shares is None:
+        raise UserError(f"log=logit: y={','.join(plot.quantities)} is not a share. Use log=y.")
+    if shares is not None and (plot.log == "logit" or share_axis.needs_logit(shares)):
+        share_axis.set_logit(panels[0], shares, ends, units)
+        drawing.notes.append("An axis of shares with uneven ticks has a logit scale.")
+        return
+    if units.startswith("dB"):  # An interval that reaches zero has no lower end in decibels.
+        ends = ends[ends >= np.fmin.reduce(shown.mean) - 20]
+    elif plot.baseline is not None:
+        ends = np.r_[ends, float(plot.compare == "ratio") * share_axis.whole(units)]
+    elif shares is None or not share_axis.all_near_one(shares):
+        return
+    if np.isfinite(shown.mean).any():
+        low, high = np.nanmin(ends), np.nanmax(ends)
+        margin = 0.08 * (high - low) or 0.05 * abs(high) or 1
+        panels[0].set_ylim(low - margin, high + margin)
+
+
+def _note_ignored_arguments(drawing: Drawing) -> None:
+    points = drawing.points
+    for argument, schemes in drawing.ignoring.items():
+        for key, names in schemes.items() if points.count(argument) > 1 else ():
+            drawn = points.where(key, names).groups([key]) if key in points.columns else ()
+            if lacking := " and ".join(each.label([key]) for each in drawn):
+                drawing.notes.append(f"{style.symbol(argument)} has no effect on {lacking}.")
 
 
 def _note_followers(drawing: Drawing, x: Axis) -> None:
@@ -187,10 +235,8 @@ def frontier(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity, x: Qu
             left_out = np.maximum(curve.left_out(x), curve.left_out(quantity))
             label = curve.label(drawing.roles.curves)
             style.joined(panel, across.mean, up.mean, left_out, label, **look)
-            panel.vlines(across.mean, up.low, up.high, color=colour, linewidth=0.6)
-            panel.hlines(up.mean, across.low, across.high, color=colour, linewidth=0.6)
-            doubtful = across.doubtful | up.doubtful
-            style.mark(panel, across.mean, replace(up, doubtful=doubtful), colour)
+            style.mark(panel, across.mean, up, colour)
+            doubt.bars(panel, up.mean, across, colour, upright=False)
             panel.plot(across.mean[:1], up.mean[:1], color=colour, marker=look["marker"], ms=5.5)
         # The values of the key are written along the last curve only, to leave the rest clear.
         # The legend gives the first.
@@ -206,6 +252,8 @@ def frontier(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity, x: Qu
     for letter, values, name in ("x", all_x, x.name), ("y", all_y, quantity.name):
         drawing.note_left_out(int(np.sum(values <= 0)) if letter in log else 0, name)
     _scale_y(drawing, panels, all_y, "y" in log)
+    if y_units.startswith("dB"):
+        _fit_y(drawing, panels, drawing.points.pick(scaled_y), y_units)
     drawing.label_y(panels, drawing.axis_label(quantity, y_units))
-    start = f"filled: {style.equation(along, along.ordered[0])}"
+    start = f"filled: {words.value_name(along, along.ordered[0], drawing.points.labels)}"
     drawing.extra_entries.append(Line2D([], [], ls="", marker="o", c="0.3", ms=5.5, label=start))

@@ -1,16 +1,16 @@
 """Plots over a plane: a heatmap of a quantity over two keys, and a map of one network."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patches import Rectangle
 
 from pipeline.archive.reader import Results
-from pipeline.archive.samples import NotInArchive
+from pipeline.archive.samples import Axis, NotInArchive
 from pipeline.report.display import Quantity
-from pipeline.report.figures import axes, style, words
+from pipeline.report.figures import axes, doubt, style, words
 from pipeline.report.figures.drawing import Drawing
 from pipeline.report.figures.left_out_labels import label_left_out
 from pipeline.report.left_out import is_large
@@ -40,20 +40,30 @@ def heatmap(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity) -> Non
         image = panel.imshow(grid, "viridis", norm, origin="lower", aspect="auto")
         dark = np.ma.filled(norm(np.ma.masked_invalid(grid[rows, columns])), 1) < 0.55
         for which, colour in (dark, "white"), (~dark, "black"):
-            marks = replace(points.take(which).pick(scaled), mean=rows[which].astype(float))
-            style.mark(panel, columns[which], marks, colour)
+            for i in np.flatnonzero(which & found.doubtful):
+                frame = Rectangle((columns[i] - 0.44, rows[i] - 0.44), 0.88, 0.88, fill=False)
+                frame.set(edgecolor=colour, linestyle=doubt.DOTTED, lw=0.8, gid=doubt.DOUBTFUL)
+                panel.add_patch(frame)
             for row, column in zip(rows[which], columns[which], strict=True):
                 if numbers_fit and not np.isnan(value := values[row, column]):
-                    text = f"{float(f'{value:.3g}'):g}"
+                    text = _field_text(value, units)
                     panel.text(column, row, text, c=colour, ha="center", va="top", size=7)
-        axes.name_ticks(panel.xaxis, x, drawing.room)
-        axes.name_ticks(panel.yaxis, y, room=1000)  # rows' names are never slanted
-        panel.set_xlabel(words.key_label(x, drawing.room))
+        if (troubled := found.troubled).any():
+            dots = panel.scatter(columns[troubled], rows[troubled] + 0.2, 16, doubt.YELLOW)
+            dots.set(edgecolor="black", linewidth=0.4, gid=doubt.TROUBLED)
+        axes.name_ticks(panel.xaxis, x, drawing.room, points.labels)
+        axes.name_ticks(panel.yaxis, y, 1000, points.labels)  # rows' names are never slanted
+        panel.set_xlabel(words.key_label(x, drawing.room, points.labels))
         panel.grid(False)
-    drawing.label_y(panels, words.key_label(y))
+    drawing.label_y(panels, words.key_label(y, labels=drawing.points.labels))
     label = drawing.axis_label(quantity, units, 50)
     drawing.figure.colorbar(image, ax=list(panels), label=label, location="top", aspect=30)
-    drawing.figure.set_figheight(drawing.figure.get_figheight() + 0.5)
+
+
+def _field_text(value: float, units: str) -> str:
+    """Three digits, or as many more as tell a share from 100%."""
+    digits = next((n for n in range(3, 7) if units != "%" or f"{value:.{n}g}" != "100"), 3)
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def network_map(drawing: Drawing, panel: Axes, results: Results) -> None:
@@ -89,3 +99,4 @@ def network_map(drawing: Drawing, panel: Axes, results: Results) -> None:
         real = np.isfinite(xs)
         columns = {"x (m)": xs[real], "y (m)": ys[real], "cell": np.nonzero(real)[0]}
         drawing.add_rows(drawing.points, columns | {"what": np.array(what)})
+        drawing.add_curve(drawing.points, Axis("x", (), "m"), xs[real], f"{what} y", "m", ys[real])

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.parameters import spell
 from pipeline.archive.reader import Results
 from pipeline.archive.samples import Axis, Value
 from pipeline.report.display import Quantity
 from pipeline.report.figures import words
 from pipeline.report.intervals import Estimate
+from pipeline.settings.keys import argument_of
 
 MOST_DASHES = 4
 
@@ -116,12 +116,9 @@ class Points:
 
     def label(self, keys: Sequence[str]) -> str:
         """The values of these keys in the first row, in words."""
-
-        def name(key: str, value: Value) -> str:
-            given = self.labels.get(f"{key}={spell(value)}") or self.labels.get(str(value))
-            return given or words.value_name(self.described[key], value)
-
-        return ", ".join(name(key, self.columns[key][0]) for key in keys)
+        return ", ".join(
+            words.value_name(self.described[key], self.columns[key][0], self.labels) for key in keys
+        )
 
     def pick(self, found: Estimate) -> Estimate:
         """These rows of an estimate from `end_to_end`."""
@@ -159,11 +156,15 @@ class Roles:
 
 
 def along_x(points: Points, keys: Iterable[str]) -> list[str]:
-    """Sort keys by how well they suit the x axis: time, then long sweeps of numbers, then names."""
+    """Sort keys by how well they suit the x axis: time, then long sweeps of numbers, then names.
+
+    A function's argument comes before other numbers, since a scheme without it is one line there.
+    """
 
     def rank(key: str) -> tuple[int, ...]:
         time, overlaid = key in ("block", "step"), key in (words.ARCHIVE, words.QUANTITY)
-        return not time, overlaid, not points.axis(key).numeric, -points.count(key)
+        numeric = points.axis(key).numeric
+        return not time, overlaid, not numeric, not argument_of(key), -points.count(key)
 
     return sorted(keys, key=rank)
 

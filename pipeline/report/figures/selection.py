@@ -6,7 +6,7 @@ from typing import Any
 from mec_core.parameters import spell
 from pipeline.archive.samples import Value
 from pipeline.errors import UserError, suggestion
-from pipeline.report.figures.description import OPTIONS, DoesNotFit
+from pipeline.report.figures.description import FIGURE_OPTIONS, OPTIONS, DoesNotFit
 from pipeline.report.figures.points import Points
 from pipeline.settings.keys import MODEL_KEYS, is_key, is_model_key, parameter_of, spell_for
 from pipeline.settings.values import read_value, split
@@ -22,7 +22,7 @@ def check_key(points: Points, key: str, typed: str) -> None:
     if key not in points.columns:
         varied = [name for name in points.columns if points.count(name) > 1]
         swept = f"These vary: {', '.join(varied)}." if varied else "Nothing is swept."
-        hint = suggestion(key, [*points.columns, *MODEL_KEYS, *OPTIONS])
+        hint = suggestion(key, [*points.columns, *MODEL_KEYS, *OPTIONS, *FIGURE_OPTIONS])
         raise UserError(f"{typed}: the results have no key {key} for this variable.{hint} {swept}")
 
 

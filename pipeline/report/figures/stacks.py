@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from mec_core.arrays import Array
+from pipeline.errors import UserError
 from pipeline.report.display import Quantity
-from pipeline.report.figures import axes, style, words
+from pipeline.report.figures import axes, doubt, style, words
 from pipeline.report.figures.drawing import Drawing
 from pipeline.report.figures.left_out_labels import label_left_out
 from pipeline.report.figures.points import Points
@@ -24,6 +25,8 @@ _WIDTH = 0.7
 def stack(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity) -> None:
     """Draw a bar for each value of the key `x`, with the first quantity at the bottom."""
     scaled, _, units = drawing.scaled(quantity)
+    if units.startswith("dB"):
+        raise UserError(f"unit={units}: decibels do not add up. Leave out unit, or use kind=line.")
     x = drawing.points.axis(drawing.roles.x) if drawing.roles.x else None
     count = len(x.values) if x else 1
     names, totals = drawing.plot.quantities, []
@@ -43,7 +46,7 @@ def stack(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity) -> None:
                 _draw_intervals(panel, shifted, bottom[places], found)
             bottom[places] += found.mean
         tops = replace(found, mean=bottom[places], doubtful=False, troubled=troubled[places])
-        style.mark(panel, places, style.thinned_marks(tops, places), "black")
+        doubt.shade_troubled(panel, places, tops)
         labelled = places[:: -(-len(places) // _MOST_SEPARATE_BARS)]
         label_left_out(panel, labelled, bottom[labelled], left_out[labelled], "black")
         totals.append(bottom)
@@ -51,8 +54,8 @@ def stack(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity) -> None:
         panel.set_xlim((-0.6, count - 0.4) if count > 1 else (-1, 1))
         panel.set_xticks([])
         if x:
-            axes.name_ticks(panel.xaxis, x, drawing.room)
-            panel.set_xlabel(words.key_label(x, drawing.room))
+            axes.name_ticks(panel.xaxis, x, drawing.room, points.labels)
+            panel.set_xlabel(words.key_label(x, drawing.room, points.labels))
     axes.scale_y(panels[0], np.concatenate(totals), max(p.dataLim.y1 for p in panels), log=False)
     panels[0].set_ylim(bottom=0)
     drawing.label_y(panels, drawing.axis_label(quantity, units))
@@ -80,8 +83,7 @@ def _draw_part(
 
 
 def _draw_intervals(panel: Axes, x: Array, bottom: Array, found: Estimate) -> None:
-    panel.vlines(x, bottom + found.low, bottom + found.high, color="black", linewidth=0.8)
-    style.mark(panel, x, replace(found, mean=bottom + found.mean, troubled=False), "black")
+    doubt.bars(panel, x, replace(found, low=bottom + found.low, high=bottom + found.high), "black")
 
 
 def _legend_entries(points: Points, names: Sequence[str]) -> list[Patch]:

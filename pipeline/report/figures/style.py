@@ -6,22 +6,24 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogLocator, MaxNLocator
-from matplotlib.transforms import Bbox, TransformedBbox, offset_copy
 
 from mec_core.arrays import Array
 from pipeline.archive.samples import Axis, Value
 from pipeline.report.display import printable, setting
+from pipeline.report.figures import doubt
 from pipeline.report.figures.left_out_labels import LEFT_OUT, label_left_out
 from pipeline.report.intervals import Estimate
 from pipeline.report.left_out import is_large
+from pipeline.settings.keys import argument_of
 
 COLUMN, PAGE = 3.5, 7.16  # the widths in inches of one IEEE column and of two
 FONTS = ["STIXGeneral", "DejaVu Sans"]  # both come with matplotlib
@@ -33,13 +35,14 @@ _DASHES = [(), (4, 2), (5, 1.5, 1, 1.5), (1, 1.5), (8, 2), (4, 1, 1, 1, 1, 1), (
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 MOST_SERIES = len(_COLOURS)
 _MOST_MARKERS = 16
-MARKS = {
-    "?": "marks a doubtful interval: the sample is too skewed for its size, or all zero",
-    "!": "marks over 1% of cells late, failed or left out",
-}
+MARKS = doubt.MARKS
 _MOST_LABELS = 5  # of shares left out, along one curve
 
-_SYMBOLS = {name: f"$\\{name}$" for name in ("mu", "xi", "kappa_u", "kappa_m")} | {
+_GREEK = "alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|omega"
+_FORMULA = re.compile(r"(\$[^\s$](?:[^$]*[^\s$\\])?\$(?!\d))")
+_SYMBOLS = {
+    **{f"p_{use}": rf"$p_\mathrm{{{use}}}$" for use in ("send", "receive", "idle")},
+    "f_min": r"$f_\min$",
     "T_c_min": r"$T_{c,\min}$",
     "p_max": r"$p_\max$",
     "Gamma1": r"$\Gamma_1$",
@@ -67,6 +70,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.handlelength": 3.0,
     "legend.columnspacing": 1.4,
     "figure.dpi": 200,
+    "hatch.linewidth": 0.6,
     "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts
 }
 
@@ -106,14 +110,38 @@ def literal(text: str, width: int = 60, lines: int = 2) -> str:
     return wrapped.replace("$", r"\$")
 
 
+def with_formulas(text: str) -> str:
+    r"""Escape a user's label, except for what is clearly meant as a formula, such as `$\theta$`.
+
+    So "from $5 to $10" stays text, and so does a formula that matplotlib cannot read.
+    """
+
+    def is_formula(part: str) -> bool:
+        try:
+            return bool(_FORMULA.fullmatch(part) and MathTextParser("path").parse(part))
+        except ValueError:
+            return False
+
+    parts = _FORMULA.split("\n".join(map(printable, text.splitlines())))
+    return "".join(part if is_formula(part) else part.replace("$", r"\$") for part in parts)
+
+
 def symbol(key: str) -> str:
-    """A key as a paper would set it: `T_d` with its subscript, and a word as it is."""
-    return f"${key}$" if re.fullmatch(r"[A-Za-z](_[a-z])?", key) else _SYMBOLS.get(key, key)
+    """A key as a paper would set it: `T_d` with its subscript, `theta` in Greek, others as words.
+
+    A function's argument, such as `offloading.theta`, goes by its last part.
+    """
+    name = argument[1] if (argument := argument_of(key)) else key
+    if re.fullmatch(r"[A-Za-z](_[a-z])?", name):
+        return f"${name}$"
+    if re.fullmatch(rf"({_GREEK})(_[a-z])?", name):
+        return f"$\\{name}$"
+    return _SYMBOLS.get(key) or literal(re.sub(r"[._]", " ", name))
 
 
-def equation(axis: Axis, value: Value) -> str:
-    """A key with its value, such as `$T_d$ = 20 ms`."""
-    return symbol(axis.name) + literal(setting(axis, value), 60).removeprefix(axis.name)
+def equation(axis: Axis, value: Value, name: str = "") -> str:
+    """A key with its value, such as `$T_d$ = 20 ms`. `name` replaces the key's symbol."""
+    return (name or symbol(axis.name)) + literal(setting(axis, value), 80).removeprefix(axis.name)
 
 
 def panels(
@@ -136,27 +164,9 @@ def look(series: int) -> dict[str, Any]:
 
 
 def mark(panel: Axes, x: Array, found: Estimate, colour: str) -> None:
-    """Put the signs of MARKS beside the points that they apply to."""
-    for sign, applies, side in ("?", found.doubtful, 1), ("!", found.troubled, -1):
-        # A point that has no value is marked on the x axis.
-        for points, y, frame in (
-            (applies & np.isfinite(found.mean), found.mean, panel.transData),
-            (applies & ~np.isfinite(found.mean), np.zeros(len(x)), panel.get_xaxis_transform()),
-        ):
-            if points.any():
-                beside = offset_copy(frame, panel.figure.figure, 3.5 * side, 5, "points")
-                marks = panel.scatter(
-                    x[points],
-                    y[points],
-                    20,
-                    colour,
-                    marker=f"${sign}$",
-                    linewidths=0.15,
-                    transform=beside,
-                )
-                marks.set(gid=sign, zorder=3, in_layout=False)
-                # A mark may reach over the frame, but not follow its point out of the panel.
-                marks.set_clip_box(TransformedBbox(Bbox.unit().padded(0.07), panel.transAxes))
+    """Draw the points' intervals as bars, in the styles of MARKS where they apply."""
+    doubt.shade_troubled(panel, x, found)
+    doubt.bars(panel, x, found, colour)
 
 
 def joined(panel: Axes, x: Array, y: Array, left_out: Array, label: str, **style: Any) -> None:
@@ -171,18 +181,11 @@ def joined(panel: Axes, x: Array, y: Array, left_out: Array, label: str, **style
         label_left_out(panel, x[chosen], y[chosen], left_out[chosen], style["color"])
 
 
-def _thinned(applies: Array, order: Array) -> Array:
-    selected = np.zeros(len(order), bool)
-    for stretch in np.array_split(order, _MOST_MARKERS):
-        selected[stretch[applies[stretch]][:1]] = True
-    return selected
-
-
-def thinned_marks(found: Estimate, x: Array) -> Estimate:
-    """On a dense curve, one mark stands for a stretch of points, so that marks stay legible."""
-    order = np.argsort(x)
-    doubtful, troubled = _thinned(found.doubtful, order), _thinned(found.troubled, order)
-    return replace(found, doubtful=doubtful, troubled=troubled)
+def part_of(found: Estimate, which: Array) -> Estimate:
+    """The points of an estimate along one axis that a mask or an array of indices selects."""
+    shape = np.shape(found.mean)
+    columns = (np.broadcast_to(getattr(found, each.name), shape) for each in fields(found)[1:])
+    return Estimate((), *(column[which] for column in columns))
 
 
 def curve(
@@ -199,18 +202,26 @@ def curve(
     `left_out` is the share of cells that each mean leaves out.
     """
     order = np.argsort(x)
-    few = thinned_marks(found, np.asarray(x))
-    mark(panel, np.asarray(x), few, style.get("color", look(series)["color"]))
-    x, mean, low, high = (np.asarray(v)[order] for v in (x, found.mean, found.low, found.high))
+    x, found = np.asarray(x)[order], part_of(found, order)
     style = look(series) | {"markevery": -(-len(x) // _MOST_MARKERS)} | style
     left_out = np.broadcast_to(left_out, x.shape)[order]
-    joined(panel, x, mean, left_out, label, **style)
+    doubt.shade_troubled(panel, x, found)
+    joined(panel, x, found.mean, left_out, label, **style)
     has_bar = np.ones(len(x), bool)
     if len(x) > _MOST_MARKERS and style["linestyle"] != "none":
         has_bar = is_large(left_out)
-        panel.fill_between(x, low, high, ~has_bar, color=style["color"], alpha=0.2, linewidth=0)
-    if has_bar.any():
-        panel.vlines(x[has_bar], low[has_bar], high[has_bar], color=style["color"], linewidth=0.8)
+        doubt.band(panel, x, found, style["color"], ~has_bar)
+    doubt.bars(panel, x[has_bar], part_of(found, has_bar), style["color"])
+
+
+def line_across(panel: Axes, found: Estimate, label: str, **style: Any) -> None:
+    """Draw one mean as a level line without markers, and its interval as a band."""
+    (mean,), (low,), (high,) = found.mean, found.low, found.high
+    panel.axhline(mean, label=label, **style | {"marker": ""})
+    if np.isfinite(high - low):
+        panel.axhspan(low, high, **doubt.area_look(style["color"], found.doubtful[0]))
+    if found.troubled[0]:
+        panel.axhline(mean, color=doubt.YELLOW, linewidth=6, zorder=1.7, gid=doubt.TROUBLED)
 
 
 def spans_decades(values: Array, decades: int = 2) -> bool:
