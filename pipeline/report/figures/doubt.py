@@ -14,7 +14,7 @@ REASONS = {
     TROUBLED: "over 1% of cells are late, failed or left out",
 }
 MARKS = {
-    DOUBTFUL: f"Dots or hatching show a doubtful interval: {REASONS[DOUBTFUL]}",
+    DOUBTFUL: f"A dotted or hatched interval is doubtful: {REASONS[DOUBTFUL]}",
     TROUBLED: f"Yellow shows where {REASONS[TROUBLED]}",
 }
 DOTTED = (0, (1, 1.2))

@@ -131,9 +131,7 @@ def _guide_lines(panel: Axes, guides: list[tuple[Array, Array]], look: dict[str,
 
 
 def _scale_y(drawing: Drawing, panels: Sequence[Axes], means: Array, log: bool) -> None:
-    # The user's axes may share y with others, or hold earlier curves, which must stay in view.
-    sharing = panels[0].get_shared_y_axes().get_siblings(panels[0])
-    top = max(panel.dataLim.y1 for panel in sharing)
+    top = max(panel.dataLim.y1 for panel in panels)
     axes.scale_y(panels[0], means, top, log)
     if drawing.plot.y_range:
         panels[0].set_ylim(drawing.plot.y_range)

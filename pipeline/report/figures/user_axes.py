@@ -65,8 +65,16 @@ def add_legends(entries_of_panels: Sequence[tuple[Axes, Sequence[Artist]]]) -> N
 def their_style(axes: Sequence[Axes]) -> Iterator[None]:
     """Draw in the user's style, except for what would garble the labels or hide the numbers."""
     titles = {panel: panel.get_title() for panel in axes}
+    in_view = {
+        panel: panel.get_ylim()
+        for panel in axes
+        if any(other.has_data() for other in panel.get_shared_y_axes().get_siblings(panel))
+    }
     with matplotlib.rc_context({"text.usetex": False, "text.parse_math": True}):
         yield
+    for panel, earlier in in_view.items():  # Earlier curves stay in view.
+        limits = [y for y in (*earlier, *panel.get_ylim()) if y > 0 or panel.get_yscale() != "log"]
+        panel.set_ylim(min(limits), max(limits))
     for side in (side for panel in axes for side in (panel.xaxis, panel.yaxis)):
         if isinstance(formatter := side.get_major_formatter(), ScalarFormatter):
             formatter.set_useOffset(False)

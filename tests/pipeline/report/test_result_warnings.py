@@ -73,7 +73,7 @@ def test_a_doubtful_interval_is_marked_everywhere_and_gets_a_median(reported):
     median = np.quantile(dataset["received_total"][1], 0.5, method="inverted_cdf")
     assert float(rows[1]["received_total_median (mJ)"]) == pytest.approx(median)
     assert "use the median" in text and marked(figure.axes[0], "?") == [4]
-    assert "? marks a doubtful interval" in figure.get_supxlabel()
+    assert "hatched interval is doubtful" in figure.get_supxlabel().replace("\n", " ")
 
 
 def test_lost_charging_time_points_to_energy_slack(reported):
