@@ -13,9 +13,9 @@ from pipeline.errors import UserError
 from pipeline.moved import MOVED, RENAMED
 
 if TYPE_CHECKING:
-    from pipeline.interface import draw, means, scenario, sweep
+    from pipeline.interface import compare, draw, latex, means, scenario, sweep
 
-__all__ = ["UserError", "draw", "means", "scenario", "sweep"]
+__all__ = ["UserError", "compare", "draw", "latex", "means", "scenario", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

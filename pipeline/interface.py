@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -125,6 +125,72 @@ def means(results: Archive, over_run: bool = False) -> pd.DataFrame:
         table = pd.DataFrame(whole_table(opened, quantities))
         table.attrs["warnings"] = [each.text for each in result_warnings(opened, quantities)]
     return table
+
+
+def compare(
+    results: Archive, y: str | list[str] = "received_total", over_run: bool = False, **baseline: Any
+) -> pd.DataFrame:
+    """Compare each grid point with a baseline: the difference and the ratio of their means.
+
+    results, over_run: as for `means`.
+    y: a variable of cells or users, a custom metric, or a list of such.
+    baseline: one value of one or more swept keys, as in `offloading="binary"` or `T_d="0.04s"`.
+        Each grid point is compared with the baseline that shares its other keys.
+
+    The means are over the cells that both sides answered. `difference` is in the column `unit`.
+    It and `ratio` have 95% intervals from `_low` to `_high`, and `in_words` says what they mean.
+    docs/comparing.md lists all columns. The warnings are in `attrs["warnings"]`.
+
+    >>> table = pipeline.compare(results, y="received_total", T_d=20)
+    >>> table[["T_d", "unit", "cells"]].values.tolist()
+    [[40.0, 'mJ', 40]]
+    """
+    from pipeline.report.comparison_table import comparison_table
+
+    with _open(results) as opened:
+        return comparison_table(opened, _names(y), _dotted(baseline), over_run)
+
+
+def latex(
+    results: Archive,
+    y: str | list[str] = "received_total",
+    *,
+    baseline: Mapping[str, Any] | None = None,
+    labels: Mapping[Any, str] | None = None,
+    caption: str | None = None,
+    **selection: Any,
+) -> str:
+    """Return a LaTeX table of means with their 95% intervals. It needs the package booktabs.
+
+    results, y: as for `compare`. There is a row for each grid point, and a column for each `y`.
+    baseline: such as `{"offloading": "binary"}`. Each `y` then also gets its change from there.
+    labels: your words for variables, keys and values, as in `{"binary": "Binary", "K=4": "few"}`.
+    caption: by default the study's title. Like the labels, it is printed as text, not as LaTeX.
+    selection: `KEY=VALUE` selects rows. Several blocks give means over the run, unless you
+        select some with `block`.
+
+    A note under the table says which cells the means leave out, and which intervals are doubtful.
+
+    >>> print(pipeline.latex(results, y=["received_total", "T_c"], baseline={"T_d": 20}))
+    % This table needs \\usepackage{booktabs}.
+    ...
+    """
+    from pipeline.report.latex import latex_table
+
+    with _open(results) as opened:
+        return latex_table(opened, _names(y), _dotted(selection), baseline, labels, caption)
+
+
+def _names(y: str | list[str]) -> list[str]:
+    """The variables' names. A metric may be given as its function."""
+    several = y.split(",") if isinstance(y, str) else y if isinstance(y, list | tuple) else [y]
+    if not several:
+        raise UserError('y is empty. Name a variable, as in y="received_total".')
+    return list(dict.fromkeys(str(getattr(one, "__name__", one)).strip() for one in several))
+
+
+def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.replace("__", "."): value for key, value in keys.items()}
 
 
 def draw(

@@ -36,6 +36,8 @@ def check_variable(results: Results, y: str) -> None:
 
     if isinstance(y, str) and has_mean(y):
         return
+    if isinstance(y, str) and results.declaration(y).running_sum and covered_blocks(results):
+        raise UserError(f"y={y} is a running sum, which has no mean over the run. Use each block.")
     known = [name for name in dict.fromkeys([*results.variables, *VARIABLES]) if has_mean(name)]
     needs_users = isinstance(y, str) and declaration_of(y).store == "users"
     hint = " It needs store=users." if needs_users else suggestion(str(y), known)
@@ -55,6 +57,9 @@ def baseline_point(results: Results, baseline: Mapping[str, Any]) -> dict[str, V
     from pipeline.report.figures.points import Points
     from pipeline.report.figures.selection import fixed_keys, select
 
+    if not isinstance(baseline, Mapping):
+        raise UserError(f'baseline={baseline}: name its key too, as in {{"offloading": "binary"}}.')
+    baseline = {str(key).replace("__", "."): value for key, value in baseline.items()}
     points = Points.of({"": results}, [results.axes], fixed_keys(baseline))
     swept = [axis for axis in results.axes if len(axis.values) > 1]
     if not swept:
@@ -71,7 +76,7 @@ def baseline_point(results: Results, baseline: Mapping[str, Any]) -> dict[str, V
         if points.count(key) == 1:
             raise UserError(f"{key}={value}: {key} is not swept, so it is no baseline. {choices}")
     others = [len(axis.values) for axis in swept if axis.name not in point]
-    if not point or len(chosen.rows) != np.prod(others):
+    if chosen.count(*baseline) > 1 or len(chosen.rows) != np.prod(others):
         typed = " ".join(f"{key}={value}" for key, value in baseline.items())
         raise UserError(f"{typed}: a baseline has one value of each swept key that it names.")
     return point
@@ -84,6 +89,24 @@ def _at_baseline(results: Results, point: Mapping[str, Value]) -> AtBaseline:
         for a in results.axes
     )
     return lambda values: np.broadcast_to(values[index], values.shape)
+
+
+def ignores(results: Results, key: str, point: Mapping[str, Value] | None = None) -> Array:
+    """Mark the grid points whose scheme lacks the argument `key`, so that it changes nothing.
+
+    With a baseline's `point`, the argument must not change the baseline either.
+    """
+    found = np.zeros(results.status_counts.cells.shape, bool)
+    for owner, names in results.ignoring(key).items():
+        found |= np.isin(results.at_points(owner), names)
+    return found & _at_baseline(results, point)(found) if point and key not in point else found
+
+
+def _is_baseline(results: Results, point: Mapping[str, Value]) -> Array:
+    found = np.ones(results.status_counts.cells.shape, bool)
+    for key, value in point.items():
+        found &= (results.at_points(key) == value) | ignores(results, key)
+    return found
 
 
 def _have_same_cells(results: Results, at_baseline: AtBaseline) -> Array:
@@ -108,7 +131,7 @@ def _on_common_cells(
     """
     samples = results.samples(y)
     users = len(results.axis("user").values) if results.member(y) == "user" else 1
-    condition = declaration_of(y).undefined_where
+    condition = results.declaration(y).undefined_where
     undefined = results.samples(condition) if condition and results.has(condition) else None
     differ = ~_have_same_cells(results, at_baseline)[..., None, None]
 
@@ -154,10 +177,11 @@ def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Datase
     - `difference`, `ratio`, each with `_low` and `_high`. A ratio's interval may be infinite.
     - `cells`: how many cells are compared, and `left_out`: the share of cells that are not.
     - `failed`, `baseline_failed`: the share of all cells that are late or have no answer.
-    - `doubtful`, and `doubt`, which is the reason in words.
+    - `doubtful`: where the ratio's interval is, `difference_doubtful`: where both intervals are,
+      and `doubt`: the reason in words.
     - `is_baseline`: where a point is its own baseline, with a difference of 0 and a ratio of 1.
 
-    `attrs["paired"]` is False for a summary.
+    `attrs["paired"]` is False for a summary, and `attrs["in_percent"]` is True for a share.
 
     >>> compared(results, "offloading_energy", {"offloading": "binary"}).ratio.dims
     ('offloading',)
@@ -175,8 +199,7 @@ def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Datase
         *sides, cells = _on_common_cells(results, y, at_baseline)
         contrast = paired(*sides)
 
-    numbers = np.arange(cells.size).reshape(cells.shape)
-    is_baseline = numbers == at_baseline(numbers)
+    is_baseline = _is_baseline(results, point)
     columns = {"mean": contrast.mean, "baseline_mean": contrast.baseline_mean}
     for name, found, neutral in (
         ("difference", contrast.difference, 0),
@@ -187,7 +210,7 @@ def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Datase
             columns[name + ending] = np.where(exact, neutral, values)
     existing = results.status_counts.cells
     existing = np.minimum(existing, at_baseline(existing))
-    per_cell = declaration_of(y).by_block and results.member(y) != "realization"
+    per_cell = results.declaration(y).by_block and results.member(y) != "realization"
     failed = estimate(results.samples(MISSED)).mean if results.has(MISSED) else cells * np.nan
     doubt = np.where(is_baseline, Doubt.NONE, contrast.doubt)
     columns |= {
@@ -196,6 +219,7 @@ def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Datase
         "failed": failed,
         "baseline_failed": at_baseline(failed),
         "doubtful": doubt > 0,
+        "difference_doubtful": contrast.difference.doubtful & ~is_baseline,
         "doubt": np.array([each.meaning for each in Doubt], object)[doubt],
         "is_baseline": is_baseline,
     }
@@ -206,6 +230,7 @@ def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Datase
         {
             "long_name": meaning,
             "units": "1" if samples.yes_or_no else units,
+            "in_percent": samples.yes_or_no or results.declaration(y).in_percent,
             "baseline": point,
             "paired": not samples.reduction,
         },

@@ -19,20 +19,27 @@ from pipeline.report.statistics import moments
 
 
 class Doubt(IntEnum):
-    """Why an interval may miss the true value in more than 5% of all samples."""
+    """Why an interval may miss the true value in more than 5% of all samples.
+
+    The last two concern the ratio alone. The others concern the difference too.
+    """
 
     NONE = 0
-    SKEWED = 1
+    TOO_FEW = 1
     CONSTANT = 2
-    TOO_FEW = 3
+    SKEWED = 3
+    CONSTANT_RATIO = 4
+    SKEWED_RATIO = 5
 
     @property
     def meaning(self) -> str:
         return (
             "",
-            "the sample is too skewed for its size",
+            "fewer than two realizations have a value on both sides",
             "the difference never varied, so a rare case may have been missed",
-            "too few realizations have a value on both sides",
+            "the sample is too skewed for its size",
+            "the ratio never varied, so a rare case may have been missed",
+            "the sample is too skewed for the ratio, but not for the difference",
         )[self]
 
 
@@ -44,7 +51,7 @@ class Contrast:
     baseline_mean: Array
     difference: Estimate  # the mean minus the baseline's
     ratio: Estimate  # from -inf to inf where the baseline's mean cannot be told from zero
-    doubt: Array  # a `Doubt`, which holds for both intervals
+    doubt: Array  # a `Doubt`
 
 
 def _resolved_difference(first: Array, second: Array) -> Array:
@@ -56,7 +63,7 @@ def _resolved_difference(first: Array, second: Array) -> Array:
 def _fraction(samples: Samples, part: slice) -> Array:
     """Return each realization's numerator and denominator of the mean, as (2, *axes, realization).
 
-    Unless the quantity is pooled, they are the realization's mean and 1, or 0 and 0 without a value.
+    Unless the quantity is pooled, they are its mean and 1. Without a value, both are 0.
     """
     values = samples.read(part)
     if samples.weights:
@@ -102,46 +109,57 @@ def _fieller(ratio: Array, baseline: Array, zz: Array, zb: Array, bb: Array) -> 
     return np.where(leading <= 0, -np.inf, low), np.where(leading <= 0, np.inf, high)
 
 
+def _estimates(like: Samples, read: Callable[[slice], list[Array]], *names: str) -> list[Estimate]:
+    """Estimate several means in one pass. `read` gives an array (*axes, realization) for each."""
+    axes = (Axis("term", names), *like.axes)
+    terms = Samples(axes, like.realizations, like.width, lambda p: np.stack(read(p))[..., None])
+    found = from_moments(axes, moments(terms), independent=like.independent)
+    return [found.at(term=name) for name in names]
+
+
 def paired(samples: Samples, baseline: Samples) -> Contrast:
     """Compare the means of two quantities with the same axes and realizations.
 
     Each side's mean is over its members that have a value, as in `estimate`. For example,
     `paired(energy.at(K=4), energy.at(K=2)).ratio.high` is the upper end of the ratio's interval.
     """
+
+    def terms(part: slice) -> list[Array]:
+        a, b = pairs(part)
+        z = _resolved_difference(a, ratio[..., None] * b)
+        return [_resolved_difference(a, b), z, b, z + b]
+
+    def at_ends(part: slice) -> list[Array]:
+        a, b = pairs(part)
+        return [_resolved_difference(a, end[..., None] * b) for end in (low, high)]
+
     with np.errstate(all="ignore"):
         (mean, baseline_mean), pairs = _linearized(samples, baseline)
-        ratio = mean / baseline_mean
+        ratio = np.where(_resolved_difference(mean, baseline_mean) == 0, 1, mean / baseline_mean)
+        ratio = np.where(baseline_mean == 0, np.nan, ratio)
+        difference, z, *others = _estimates(samples, terms, "a - b", "z", "b", "z + b")
+        zz, bb, of_sum = (each.half_width**2 for each in (z, *others))
+        low, high = _fieller(ratio, baseline_mean, zz, (of_sum - zz - bb) / 2, bb)
+        # An extreme realization pulls the ratio towards its own, which hides its skewness in z.
+        # Fieller's interval rests on the tests at its ends, so their samples are judged too.
+        at_low, at_high = _estimates(samples, at_ends, "low", "high")
 
-        def terms(part: slice) -> Array:
-            a, b = pairs(part)
-            z = _resolved_difference(a, ratio[..., None] * b)
-            return np.stack([_resolved_difference(a, b), z, b, z + b])[..., None]
-
-        axes = (Axis("term", ("difference", "z", "b", "z + b")), *samples.axes)
-        of_terms = moments(Samples(axes, samples.realizations, samples.width, terms))
-        found = from_moments(axes, of_terms, independent=samples.independent)
-        difference = found.at(term="difference")
-        _, zz, bb, of_sum = found.half_width**2
-        low, high = _fieller(ratio, baseline_mean, np.nan_to_num(zz), (of_sum - zz - bb) / 2, bb)
-
-    scale = np.maximum(np.abs(mean), np.abs(baseline_mean))
-    doubt = np.select(
-        [
-            np.isnan(difference.half_width),
-            difference.half_width <= CERTIFIED_GAP * scale,
-            found.doubtful[:2].any(0),
-        ],
-        [Doubt.TOO_FEW, Doubt.CONSTANT, Doubt.SKEWED],
+    tolerance = CERTIFIED_GAP * np.maximum(np.abs(mean), np.abs(baseline_mean))
+    reasons = {
+        Doubt.TOO_FEW: np.isnan(difference.half_width),
+        Doubt.CONSTANT: difference.half_width <= tolerance,
+        Doubt.SKEWED: difference.doubtful,
+        Doubt.CONSTANT_RATIO: z.half_width <= CERTIFIED_GAP * np.abs(mean),
+        Doubt.SKEWED_RATIO: z.doubtful | at_low.doubtful | at_high.doubtful,
+    }
+    doubt = np.select(list(reasons.values()), list(reasons))
+    return Contrast(
+        mean,
+        baseline_mean,
+        replace(difference, doubtful=(doubt > Doubt.NONE) & (doubt < Doubt.CONSTANT_RATIO)),
+        Estimate.between(z.axes, ratio, low, high, members=z.members, doubtful=doubt > Doubt.NONE),
+        doubt,
     )
-    ratios = Estimate.between(
-        samples.axes,
-        np.where(np.isinf(ratio), np.nan, ratio),
-        low,
-        high,
-        members=difference.members,
-    )
-    marked = (replace(each, doubtful=doubt > 0) for each in (difference, ratios))
-    return Contrast(mean, baseline_mean, *marked, doubt)  # type: ignore[call-arg]
 
 
 def unpaired(found: Estimate, baseline: Estimate) -> Contrast:

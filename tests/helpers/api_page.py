@@ -9,7 +9,10 @@ import mec_core.env
 import pipeline
 
 PUBLIC = {
-    "pipeline": [getattr(pipeline, name) for name in ("sweep", "means", "draw", "scenario")],
+    "pipeline": [
+        getattr(pipeline, name)
+        for name in ("sweep", "means", "compare", "draw", "latex", "scenario")
+    ],
     "mec_core": [getattr(mec_core, name) for name in sorted(mec_core.__all__, key=str.lower)],
     "mec_core.env": [getattr(mec_core.env, name) for name in mec_core.env.__all__],
 }

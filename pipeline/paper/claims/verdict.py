@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import permutations
 
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.status import CERTIFIED_GAP
 from pipeline.archive.reader import Results
 from pipeline.archive.samples import Samples
 from pipeline.report.intervals import Estimate
+from pipeline.report.paired import paired
 from pipeline.report.statistics import estimate
 
 NEARLY = 5.0
@@ -42,22 +43,21 @@ class Comparison:
         return Verdict.FAILS if mean + half_width <= 0 else Verdict.INCONCLUSIVE
 
 
-def _resolved_difference(larger: Array, smaller: Array) -> Array:
-    """The difference, or 0 if it is within the solvers' tolerance and so is no evidence."""
-    noise = 2 * CERTIFIED_GAP * np.maximum(np.abs(larger), np.abs(smaller))
-    return np.where(np.abs(larger - smaller) <= noise, 0.0, larger - smaller)
+def _where_both_have_values(values: Array, others: Array) -> Array:
+    return np.where(np.isfinite(others), values, np.nan)
 
 
 def compare(
     setting: str, units: str, larger: tuple[str, Samples], smaller: tuple[str, Samples]
 ) -> Comparison:
     """Compare two sides, each a name and its samples. The difference is taken cell by cell."""
+    sides = (a.map(_where_both_have_values, b) for a, b in permutations((larger[1], smaller[1])))
     return Comparison(
         setting,
         units,
         (larger[0], smaller[0]),
         (estimate(larger[1]), estimate(smaller[1])),
-        estimate(larger[1].map(_resolved_difference, smaller[1])),
+        paired(*sides).difference,
     )
 
 

@@ -1,0 +1,316 @@
+"""The table of `pipeline.latex`: means with their intervals, in the style of booktabs."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mec_core.arrays import Array
+from mec_core.parameters import spell
+from pipeline.archive.over_run import covered_blocks, over_run
+from pipeline.archive.reader import Results
+from pipeline.archive.samples import Axis, Value
+from pipeline.archive.variables import declaration_of
+from pipeline.errors import UserError
+from pipeline.report import display
+from pipeline.report.comparison import baseline_point, check_variable, compared, ignores
+from pipeline.report.comparison_table import LARGE_RATIO, has_useful_ratio, is_nearly_symmetric
+from pipeline.report.display import MISSED, Quantity, capitalised, quantity_of
+from pipeline.report.figures import words
+from pipeline.report.figures.points import Points
+from pipeline.report.figures.selection import fixed_keys, select
+from pipeline.report.intervals import Estimate
+from pipeline.report.latex_text import escaped, math
+from pipeline.report.left_out import is_large
+from pipeline.report.result_warnings import result_warnings
+from pipeline.report.statistics import estimate
+from pipeline.settings.keys import MODEL_KEYS, argument_of
+
+MOST_ROWS = 50  # LaTeX cannot break a table across pages, and a page has room for about so many
+COLUMN_LETTERS = 52  # about how many letters fit across one column of a two-column paper
+_HEADING_LETTERS = 16
+_NO_VALUE = "–"
+_DOUBTFUL, _LEFT_OUT, _LATE = r"\dagger", r"\ast", r"\ddagger"
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column of numbers. Its arrays have an entry for each row."""
+
+    heading: str
+    units: str
+    found: Estimate
+    left_out: Array  # the share of cells that the number leaves out
+    blank: Array | bool = False  # the rows of the baseline, which has no change from itself
+
+    def texts(self) -> list[str]:
+        """Write the rows alike: all with ±, or all with the ends of their intervals."""
+        found = self.found
+        if is_nearly_symmetric(found.mean, found.low, found.high).all():
+            texts = map(display.interval, found.mean, found.half_width)
+            return list(np.where(self.blank, "", list(texts)))
+        return list(
+            np.where(self.blank, "", list(map(display.between, found.mean, found.low, found.high)))
+        )
+
+    def entries(self) -> Iterator[str]:
+        """Split each row into the number and its interval, so that both line up."""
+        for text, doubtful, share in zip(
+            self.texts(), self.found.doubtful, self.left_out, strict=True
+        ):
+            if not text:
+                yield "-- &"
+                continue
+            number, _, rest = text.partition(" ")
+            rest = math(rest.replace("[", r"\;[")) if rest else ""
+            marks = _DOUBTFUL * bool(doubtful) + _LEFT_OUT * bool(is_large(share))
+            yield f"{math(number)} & {rest}{_superscript(marks)}"
+
+
+def _superscript(marks: str) -> str:
+    return f"$^{{{marks}}}$" if marks else ""
+
+
+class _Words:
+    """The names of keys, values and variables in LaTeX. A user's `labels` come first."""
+
+    def __init__(self, labels: Mapping[Any, str]) -> None:
+        if not isinstance(labels, Mapping):
+            raise UserError(f'labels={labels}: give a dictionary, as in {{"binary": "Binary"}}.')
+        self.labels = {
+            getattr(name, "__name__", None) or spell(name): str(text)
+            for name, text in labels.items()
+        }
+
+    def key(self, axis: Axis) -> str:
+        if axis.name in self.labels:
+            return escaped(self.labels[axis.name])
+        if re.fullmatch(r"[A-Za-z](_[a-z])?", axis.name):
+            return f"${axis.name}$"
+        if argument := argument_of(axis.name):
+            return escaped(argument[1])
+        return escaped(axis.name if re.search("[_.]", axis.name) else capitalised(axis.name))
+
+    def value(self, axis: Axis, value: Value) -> str:
+        text = spell(value)
+        if given := self.labels.get(f"{axis.name}={text}") or self.labels.get(text):
+            return escaped(given)
+        if not isinstance(value, str):
+            return math(text)
+        if axis.name not in MODEL_KEYS or value not in MODEL_KEYS[axis.name].choices:
+            return escaped(value)
+        # Only the built-in names contain mathematics, such as "$K$ equal beams".
+        parts = re.split(r"(\$.*?\$)", words.tick_name(axis, value))
+        return "".join(part if part.startswith("$") else escaped(part) for part in parts)
+
+    def setting(self, axis: Axis, value: Value) -> str:
+        """Write a scheme by its name, and any other value with its key and unit."""
+        is_scheme = words.value_name(axis, value) == words.tick_name(axis, value)
+        if is_scheme or f"{axis.name}={spell(value)}" in self.labels:
+            return self.value(axis, value)
+        units = "" if axis.units == "1" or isinstance(value, str) else f"~{escaped(axis.units)}"
+        return f"{self.key(axis)} = {self.value(axis, value)}{units}"
+
+
+def _of_rows(values: Any, points: Points) -> Array:
+    return np.ravel(values)[points.rows]
+
+
+def _mean_column(quantity: Quantity, points: Points, heading: str) -> _Column:
+    found = quantity.estimate
+    mean, low, high, members, doubtful = (
+        _of_rows(each, points)
+        for each in (found.mean, found.low, found.high, found.members, found.doubtful)
+    )
+    factor, units = quantity.readable(mean)
+    rows = Estimate.between((), mean, low, high, members=members, doubtful=doubtful)
+    return _Column(heading, units, rows * factor, points.left_out(quantity))
+
+
+def _change_column(found: Any, quantity: Quantity, points: Points) -> _Column:
+    """The change in percent. A share gets the difference, as does a ratio without an interval."""
+    rows = {name: _of_rows(each.values, points) for name, each in found.data_vars.items()}
+    factor, units = quantity.readable(_of_rows(quantity.estimate.mean, points))
+    unsuited = ~has_useful_ratio(rows) & ~rows["is_baseline"] & np.isfinite(rows["difference"])
+    if units == "%" or unsuited.any():
+        heading, units = "Difference", "points" if units == "%" else units
+        numbers = [factor * rows[f"difference{end}"] for end in ("", "_low", "_high")]
+        doubtful = rows["difference_doubtful"]
+    elif (rows["ratio"] > LARGE_RATIO).any():
+        heading, units, doubtful = "Ratio", "1", rows["doubtful"]
+        numbers = [rows[f"ratio{end}"] for end in ("", "_low", "_high")]
+    else:
+        heading, units, doubtful = "Change", "%", rows["doubtful"]
+        numbers = [100 * (rows[f"ratio{end}"] - 1) for end in ("", "_low", "_high")]
+    mean, low, high = numbers
+    changes = Estimate.between((), mean, low, high, members=rows["cells"], doubtful=doubtful)
+    return _Column(
+        heading, units, changes, rows["left_out"] * ~rows["is_baseline"], rows["is_baseline"]
+    )
+
+
+def _stacked(lines: Sequence[str], units: str, side: str) -> str:
+    """Write a heading in several lines, with its unit in the last."""
+    lines = [*lines, *([] if units in ("1", "") else [f"({escaped(units)})"])]
+    if len(lines) == 1:
+        return lines[0]
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\ ".join(lines) + r"\end{tabular}"
+
+
+def _heading_lines(text: str) -> list[str]:
+    return textwrap.wrap(display.printable(text), _HEADING_LETTERS, break_long_words=False) or [""]
+
+
+def _shares(shares: Array) -> str:
+    """Write the range of some shares in percent, such as `2.5 to 30%`."""
+    ends = (f"{100 * share:.3g}" for share in (shares.min(), shares.max()))
+    return " to ".join(dict.fromkeys(ends)) + r"\%"
+
+
+def _remarks(columns: Sequence[_Column], late: Array) -> Iterator[str]:
+    """Explain the marks, and mention late or missing cells that are too few for a mark."""
+    if any(column.found.doubtful.any() for column in columns):
+        yield (
+            f"{_superscript(_DOUBTFUL)}The interval is doubtful: the sample is too small for its "
+            "skewness, or may have missed a rare case."
+        )
+    left_out = np.concatenate([column.left_out for column in columns])
+    for shares, mark, text in (
+        (left_out, _LEFT_OUT, "of cells have no value, and are left out."),
+        (
+            late,
+            _LATE,
+            "of cells miss the deadline or have no answer. Late cells stay in the means.",
+        ),
+    ):
+        if is_large(shares).any():
+            yield f"{_superscript(mark)}{_shares(shares[is_large(shares)])} {text}"
+        elif (shares > 0).any():
+            yield f"Up to {_shares(np.nanmax(shares, keepdims=True))} {text}"
+
+
+def _view(results: Results, names: Sequence[str], keys: Sequence[str]) -> Results:
+    """Take the means over the run, unless single blocks are asked for or are all that there is."""
+    for name in names:
+        check_variable(results, name)
+    of_run = [name for name in names if results.samples(name).axes != results.axes]
+    of_blocks = [name for name in names if declaration_of(name).running_sum]
+    of_blocks += ["block"] * ("block" in keys)
+    if of_run and of_blocks:
+        raise UserError(
+            f"{of_run[0]} has one value for the whole run, so it does not go with {of_blocks[0]}. "
+            "Make two tables."
+        )
+    return results if of_blocks or not (of_run or results.can_change_warm_up) else over_run(results)
+
+
+def _without_copies(results: Results, points: Points, point: Mapping[str, Value]) -> Points:
+    """Give a scheme one row for all values of an argument that it lacks, and a dash for those."""
+    columns = dict(points.columns)
+    for axis in results.keys:
+        is_ignored = _of_rows(ignores(results, axis.name, point), points)
+        columns[axis.name] = np.where(is_ignored, _NO_VALUE, columns[axis.name])
+    first: dict[tuple[Value, ...], int] = {}
+    for row, values in enumerate(zip(*(columns[key] for key in points.free), strict=True)):
+        first.setdefault(values, row)
+    return replace(points, columns=columns).take(np.array(list(first.values())))
+
+
+def _tabular(
+    points: Points, keys: Sequence[str], columns: Sequence[_Column], late: Array, names: _Words
+) -> Iterator[str]:
+    axes = [points.axis(key) for key in keys]
+    sides = ["r" if points.described[axis.name].numeric else "l" for axis in axes]
+    headings = [_stacked([names.key(a)], a.units, s) for a, s in zip(axes, sides, strict=True)]
+    for column in columns:
+        lines = [escaped(line) for line in _heading_lines(column.heading)]
+        headings.append(rf"\multicolumn{{2}}{{c}}{{{_stacked(lines, column.units, 'c')}}}")
+    yield rf"\begin{{tabular}}{{@{{}}{''.join(sides)}{'r@{}l' * len(columns)}@{{}}}}"
+    yield from (r"\toprule", " & ".join(headings) + r" \\", r"\midrule")
+    for row, numbers in enumerate(zip(*(column.entries() for column in columns), strict=True)):
+        entries = [*(names.value(a, points.columns[a.name][row]) for a in axes), *numbers]
+        if is_large(late[row]):
+            entries[0] += rf"\rlap{{{_superscript(_LATE)}}}"
+        yield " & ".join(entries) + r" \\"
+    yield from (r"\bottomrule", r"\end{tabular}")
+
+
+def _letters(points: Points, keys: Sequence[str], columns: Sequence[_Column], names: _Words) -> int:
+    """Estimate the table's width, with two letters between its columns."""
+    axes = [points.axis(key) for key in keys]
+    texts = [[names.key(a), *(names.value(a, value) for value in a.values)] for a in axes]
+    texts += [[*_heading_lines(column.heading), *column.texts()] for column in columns]
+    printed = ([re.sub(r"\\[a-z]+|[\\${}]", "", text) for text in column] for column in texts)
+    return sum(max(map(len, column)) + 2 for column in printed) - 2
+
+
+def latex_table(
+    results: Results,
+    variables: Sequence[str],
+    selection: Mapping[str, Any],
+    baseline: Mapping[str, Any] | None = None,
+    labels: Mapping[Any, str] | None = None,
+    caption: str | None = None,
+) -> str:
+    """Return a `table` environment. The arguments are those of `pipeline.latex`."""
+    results = _view(
+        results, variables, [*selection, *(baseline if isinstance(baseline, Mapping) else ())]
+    )
+    every = Points.of({"": results}, [results.axes], fixed_keys(selection))
+    point = {} if baseline is None else baseline_point(results, baseline)
+    points = _without_copies(results, select(every, selection), point)
+    if len(points.rows) > MOST_ROWS:
+        varied = ", ".join(key for key in points.free if points.count(key) > 1)
+        raise UserError(
+            f"The table would have {len(points.rows):,} rows, and a page holds about {MOST_ROWS}. "
+            f"Select some with KEY=VALUE. These vary: {varied}."
+        )
+    names = _Words(labels or {})
+    columns, members, is_paired = [], {}, True
+    for name in variables:
+        quantity = quantity_of(results, name)
+        meaning = (
+            quantity.long_name if quantity.long_name == name else capitalised(quantity.long_name)
+        )
+        columns.append(_mean_column(quantity, points, names.labels.get(name, meaning)))
+        members[f"{results.member(name)}s"] = None
+        if baseline is not None:
+            found = compared(results, name, baseline)
+            columns.append(_change_column(found, quantity, points))
+            is_paired = found.attrs["paired"]
+
+    late = np.zeros(len(points.rows))
+    if results.has(MISSED):
+        late = _of_rows(estimate(results.samples(MISSED)).mean, points)
+    blocks = covered_blocks(results)
+    notes = [escaped(words.means(results, f"Means over {' or '.join(members)}"))]
+    notes += [f"They are for one block, over {blocks}."] if blocks else []
+    shown = [key for key in every.columns if key != words.ARCHIVE and every.count(key) > 1]
+    keys = [key for key in shown if points.count(key) > 1]
+    constant = (key for key in shown if key not in keys and points.columns[key][0] != _NO_VALUE)
+    if fixed := [names.setting(points.axis(key), points.columns[key][0]) for key in constant]:
+        notes.append(f"With {', '.join(fixed)}.")
+    if baseline is not None:
+        against = ", ".join(names.setting(results.axis(key), value) for key, value in point.items())
+        how = "on the cells that both answered" if is_paired else "without pairing of cells"
+        notes.append(f"Comparisons are with {against}, {how}.")
+    notes += [*_remarks(columns, late), *map(escaped, results.interval_limitations)]
+
+    warnings = result_warnings(results, display.summarise(results))
+    environment = "table*" if _letters(points, keys, columns, names) > COLUMN_LETTERS else "table"
+    title = results.title if caption is None else str(caption)
+    lines = [
+        r"% This table needs \usepackage{booktabs}.",
+        *(f"% In the whole archive: {display.printable(each.text)}" for each in warnings),
+        rf"\begin{{{environment}}}",
+        r"\centering\footnotesize",
+        *([rf"\caption{{{escaped(title)}}}\smallskip"] if title else []),
+        *_tabular(points, keys, columns, late, names),
+        r"\par\smallskip",
+        r"\parbox{\linewidth}{\scriptsize " + "\n".join(notes) + "}",
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join(lines) + "\n"
