@@ -96,6 +96,10 @@ class LabelledGrid:
             return declaration_of(name)
         return replace(declaration_of(name), unit=self.units(name), meaning=self.long_name(name))
 
+    def attribute(self, name: str) -> str:
+        """Return one of the archive's attributes, such as `command`, or "" if it is lost."""
+        return str(self._dataset.attrs.get(name, ""))
+
     def units(self, name: str) -> str:
         """Return the unit of a variable or a key, which is "1" for a pure number."""
         if name in VARIABLES and name not in self:  # It is computed from other variables.

@@ -7,6 +7,7 @@ from pipeline.archive.disk.folder import ARCHIVE, JOURNAL
 from pipeline.archive.disk.journal import Journal
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import open_netcdf
+from pipeline.report.page.file import remove_page
 
 
 def check_replaceable(folder: Path) -> None:
@@ -29,8 +30,9 @@ def replaced_bytes(folder: Path) -> int:
 
 
 def remove_results(folder: Path, journal: Journal) -> None:
-    """Delete the journal, the archive, its tables, and its unedited figures."""
+    """Delete the journal, the archive, its tables, its page, and its unedited figures."""
     journal.discard()
+    remove_page(folder)
     if (folder / ARCHIVE).exists():
         for table in "summary.csv", "run_means.csv":
             (folder / table).unlink(missing_ok=True)

@@ -38,6 +38,7 @@ from pipeline.campaign.work import Sweep
 from pipeline.errors import UserError
 from pipeline.execution import Executor, Unit
 from pipeline.settings.metrics import DECLARED
+from pipeline.report.page.file import remove_page
 from pipeline.settings.study import Study, labelled
 from pipeline.terminal import counted, say
 
@@ -235,6 +236,7 @@ class Campaign:
         labels = list(map(provenance.configuration(self.study).get, _REPORT_KEYS))
         if count > self.archived_realizations or self.grid_has_grown or self.labels != labels:
             self._check_disk_space(count, [])
+            remove_page(self.folder)
             writer.write_over(
                 self.path, self.archive_stamp, self.study, count, self.journal.records()
             )

@@ -1,4 +1,4 @@
-"""What a finished run shows: the table of means, summary.csv, the figures and the warnings."""
+"""What a finished run shows: the table of means, summary.csv, figures, warnings and report.html."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from pipeline.archive.opening import open_results
 from pipeline.errors import UserError
 from pipeline.report import figures
 from pipeline.report.display import summarise, summarise_run
+from pipeline.report.page.file import PAGE, is_foreign, remove_page, write_page
 from pipeline.report.result_warnings import result_warnings
 from pipeline.report.table import RUN_MEANS, print_table, whole_table, write_csv
 from pipeline.report.worst import print_worst
@@ -28,14 +29,15 @@ def report(
     table: bool = True,
     drawn: bool = True,
 ) -> None:
-    """Write summary.csv and figures/, and print the table, the files' paths and the warnings.
+    """Write summary.csv, figures/ and report.html, and print the table, paths and warnings.
 
     `folder` is by default the archive's. `table=False` leaves out the printed table, and
-    `drawn=False` the figures.
+    `drawn=False` the figures and the page.
     """
     folder = folder or archive.parent
     paths: list[Path] = []
     notes: list[str] = []
+    page = None
     with open_results(archive) as results:
         quantities = summarise(results)
         warnings = result_warnings(results, quantities)
@@ -45,6 +47,8 @@ def report(
             print_worst(results, console)
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            if drawn:
+                remove_page(folder)
             write_csv(whole_table(results, quantities), folder / "summary.csv")
             if has_blocks := results.axes != results.keys:
                 write_csv(whole_table(*summarise_run(results)), folder / RUN_MEANS)
@@ -52,9 +56,19 @@ def report(
                 (folder / RUN_MEANS).unlink(missing_ok=True)
             if drawn:
                 paths, notes = figures.draw(results, quantities, folder / "figures", warnings)
+                if is_foreign(folder / PAGE):
+                    notes.append(f"{folder / PAGE} is not a run's page. Move it away to get one.")
+                else:
+                    from pipeline.report.page import document, origin
+
+                    text = document.build(
+                        results, quantities, warnings, paths, origin.Origin(archive)
+                    )
+                    write_page(text, page := folder / PAGE)
             elif any((folder / "figures").glob("*.png")):
                 notes = [
-                    f"figures/ shows an earlier run. `python -m pipeline.plot {folder}` redraws it."
+                    f"figures/ shows an earlier run. `python -m pipeline.plot {folder}` redraws "
+                    f"it, and writes {PAGE}."
                 ]
         except OSError as error:
             raise UserError(
@@ -66,6 +80,8 @@ def report(
             say(console, f"Table    {folder / RUN_MEANS}")
         for path in paths:
             say(console, f"Figure   {path} and .pdf")
+        if page:
+            say(console, f"Report   {page}")
         for note in notes:
             say(console, f"note: {note}")
         for warning in warnings:
