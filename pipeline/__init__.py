@@ -13,9 +13,9 @@ from pipeline.errors import UserError
 from pipeline.moved import MOVED, RENAMED
 
 if TYPE_CHECKING:
-    from pipeline.interface import compare, draw, latex, means, scenario, sweep
+    from pipeline.interface import compare, draw, html, latex, means, scenario, sweep
 
-__all__ = ["UserError", "compare", "draw", "latex", "means", "scenario", "sweep"]
+__all__ = ["UserError", "compare", "draw", "html", "latex", "means", "scenario", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

@@ -225,6 +225,24 @@ def draw(
         return figure_of(opened, y=y, **{k.replace("__", "."): v for k, v in choices.items()})
 
 
+def html(results: Archive, path: str | os.PathLike | None = None) -> Path:
+    """Write the page that the command writes as report.html, and return its path.
+
+    results: as for `means`.
+    path: a file that ends in .html. By default it is report.html, beside the archive for a run's
+        whole results, and otherwise in the current folder.
+
+    The page holds the tables, figures, warnings and settings, and needs no other file.
+
+    >>> pipeline.html(results, "deadline.html").name
+    'deadline.html'
+    """
+    from pipeline.report.page.standalone import origin_of, save_page
+
+    with _open(results) as opened:
+        return save_page(opened, origin_of(results), Path(path).expanduser() if path else None)
+
+
 def scenario(name: str | Scenario | None = None, **keys: Any) -> Scenario:
     """Return a preset as a `mec_core.Scenario`, whose fields are in SI units.
 

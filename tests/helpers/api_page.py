@@ -11,7 +11,7 @@ import pipeline
 PUBLIC = {
     "pipeline": [
         getattr(pipeline, name)
-        for name in ("sweep", "means", "compare", "draw", "latex", "scenario")
+        for name in ("sweep", "means", "compare", "draw", "html", "latex", "scenario")
     ],
     "mec_core": [getattr(mec_core, name) for name in sorted(mec_core.__all__, key=str.lower)],
     "mec_core.env": [getattr(mec_core.env, name) for name in mec_core.env.__all__],

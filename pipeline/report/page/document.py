@@ -112,7 +112,10 @@ def build(
         "warnings": ("Warnings", [*_warnings(warnings)]),
         "tables": ("Tables", [*_tables(tables)]),
         "figures": ("Figures", [*map(_figure, figures)]),
-        "quantities": ("What the quantities mean", [*explain_quantities(results, quantities, tables)]),
+        "quantities": (
+            "What the quantities mean",
+            [*explain_quantities(results, quantities, tables)],
+        ),
         "settings": ("Settings", [*settings.describe_settings(results)]),
         "again": ("Running it again", [*origin.describe_origin(results, run)]),
     }

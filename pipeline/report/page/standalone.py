@@ -1,5 +1,6 @@
 """A page that is asked for from Python, for which the figures are drawn afresh."""
 
+import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,14 +17,17 @@ from pipeline.report.page.origin import Origin
 from pipeline.report.result_warnings import result_warnings
 
 
-def origin_of(dataset: xr.Dataset | xr.DataArray) -> Origin:
-    """The file from which xarray read `dataset`, and whether the two differ."""
-    source = dataset.encoding.get("source")
+def origin_of(results: xr.Dataset | xr.DataArray | str | os.PathLike) -> Origin:
+    """The archive that a path names, or the one from which xarray read a Dataset."""
+    if isinstance(results, str | os.PathLike):
+        path = Path(results).expanduser()
+        return Origin(path / ARCHIVE if path.is_dir() else path)
+    source = results.encoding.get("source")
     if not source:
         return Origin(None, changed=True)
     try:
         with xr.open_dataset(source, engine="netcdf4", cache=False) as stored:
-            return Origin(Path(source), changed=not stored.identical(dataset))
+            return Origin(Path(source), changed=not stored.identical(results))
     except (OSError, RuntimeError, ValueError):
         return Origin(None)
 
