@@ -21,7 +21,7 @@ from pipeline.report.display import Quantity, printable
 from pipeline.report.left_out import count_cells, users_in_cell
 from pipeline.report.objectives import has_certified_value, has_objective, is_defined
 from pipeline.report.statistics import estimate
-from pipeline.report.warning_words import STATUSES, because, found_at, percent
+from pipeline.report.warning_words import STATUSES, because, happens_at, percent
 
 _UNRESOLVED = (
     "have the status approximate: their objective is proved to be within 1e-6 of the best, but a "
@@ -56,12 +56,12 @@ def _about_cells(
     kind: str = "warning",
     advice: str = "",
 ) -> Iterator[ResultWarning]:
-    """Yield "5% of cells (20 of 400), found at K=4, TEXT. ADVICE", unless all `counts` are zero."""
+    """Yield "5% of cells (20 of 400) TEXT; this happens at K=4. ADVICE", if there are any."""
     if number := results.total(counts):
         cells = results.total(results.status_counts.cells)
-        shown, points = percent(number, cells), found_at(results.axes, counts)
+        shown, points = percent(number, cells), happens_at(results.axes, counts)
         yield ResultWarning(
-            f"{shown}% of cells ({number:,} of {cells:,}){points} {text}.{advice}",
+            f"{shown}% of cells ({number:,} of {cells:,}) {text}{points}.{advice}",
             brief and f"{shown.capitalize()}% of cells {brief}.",
             kind,
         )
@@ -138,10 +138,10 @@ def _broken_warnings(results: Results) -> Iterator[ResultWarning]:
         if number := results.total(earlier):
             decisions, points = (
                 f"{number:,} decisions in the warm-up",
-                found_at(results.axes, earlier),
+                happens_at(results.axes, earlier),
             )
             yield ResultWarning(
-                f"{decisions}{points} break a constraint. To see which, run with warm_up=0 or "
+                f"{decisions} break a constraint{points}. To see which, run with warm_up=0 or "
                 "store=cells.",
                 f"{decisions} break a constraint.",
             )
@@ -202,9 +202,9 @@ def _circuit_warning(results: Results) -> Iterator[ResultWarning]:
     if low.any():
         most = np.max(low / np.where(low > 0, sending, 1))
         yield ResultWarning(
-            f"{'up to ' * (low.size > 1)}{100 * most:.3g}% of the users who offload"
-            f"{found_at(results.axes, low)} send at under {1e6 * circuits.LOW_POWER:g} microwatts, "
-            f"so {consequence}. {remedy}",
+            f"{'up to ' * (low.size > 1)}{100 * most:.3g}% of the users who offload send at under "
+            f"{1e6 * circuits.LOW_POWER:g} microwatts, so {consequence}"
+            f"{happens_at(results.axes, low)}. {remedy}",
             "Users send at microwatts, with no circuit power counted.",
         )
 
@@ -222,9 +222,9 @@ def _dropped_tasks_warning(
         share = f"{percent(number, total)}% of tasks"
         waits = " (or wait, if there is a queue)" * results.has("backlog_total")
         yield ResultWarning(
-            f"{share} ({number:,} of {total:,}){found_at(results.axes, dropped)} are "
-            f"dropped{waits} because the user's battery cannot pay for them, so the energies and "
-            "missed deadlines cover only the other tasks. Try smaller tasks (u).",
+            f"{share} ({number:,} of {total:,}) are dropped{waits} because the user's battery "
+            "cannot pay for them, so the energies and missed deadlines cover only the other "
+            f"tasks{happens_at(results.axes, dropped)}. Try smaller tasks (u).",
             f"{share.capitalize()} are dropped for lack of energy.",
         )
 
@@ -275,10 +275,11 @@ def _left_out_users_warnings(
         if number := int(missing.sum()):
             total = int((counts.cells * users).sum())
             share = f"{percent(number, total)}% of users"
-            text = f"have no {name}, and are left out of its means."
+            text = f"have no {name}, and are left out of its means"
             yield ResultWarning(
-                f"{share} ({number:,} of {total:,}){found_at(results.axes, missing)} {text}",
-                f"{share.capitalize()} {text}",
+                f"{share} ({number:,} of {total:,}) {text}{happens_at(results.axes, missing)}. "
+                "Compare those means with care.",
+                f"{share.capitalize()} {text}.",
             )
 
 

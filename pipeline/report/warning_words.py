@@ -117,7 +117,7 @@ def grid_points(axes: tuple[Axis, ...], counts: Array) -> str:
     return printable(f"{'; '.join(points)}{more}")
 
 
-def found_at(axes: tuple[Axis, ...], counts: Array) -> str:
-    """Write ", found at K=4,", to stand between a sentence's subject and its verb."""
+def happens_at(axes: tuple[Axis, ...], counts: Array) -> str:
+    """Write "; this happens at K=4", to end a warning's sentence."""
     points = grid_points(axes, counts)
-    return f", found at {points}," if points else ""
+    return f"; this happens at {points}" if points else ""

@@ -20,6 +20,7 @@ from pipeline.report.table import main_tables
 from pipeline.terminal import counted
 
 PAGE_ROWS = 500
+_ROWS_IN_VIEW = 16  # About this many fit in the box that style.css gives a table.
 _LONG_KEY = 24  # A key's value with more letters than this may take several lines.
 _PIXELS_IN_INCH = 140  # At this scale, a figure's labels are about as large as the page's text.
 # The browser itself then refuses scripts, and anything from outside the file.
@@ -56,34 +57,41 @@ def _key_entry(text: str) -> Element:
     return tag("th", text, scope="row", **({"class_": "long"} if len(text) > _LONG_KEY else {}))
 
 
-def _table(table: Table) -> Iterator[Element]:
-    meanings = {heading: quantity.long_name for heading, quantity in table.shown}
-    headings = [tag("th", key[0], tag("small", key[1]), scope="col") for key in table.keys]
-    headings += [
-        tag("th", name, tag("small", unit), scope="col", title=meanings.get(name, name))
-        for name, unit, *_ in table.columns
-    ]
-    count = len(table.keys)
+def _heading(column: list[str], scope: str) -> Element:
+    name, unit, *_ = column
+    return tag("th", name, tag("small", unit), scope=scope)
+
+
+def _rows(table: Table) -> tuple[list[Element], list[Element]]:
+    """The headings and the rows. A study of one setting is turned upright, to fit a phone."""
+    if not table.keys:
+        rows = [tag("tr", _heading(c, "row"), tag("td", c[2].strip())) for c in table.columns]
+        return [tag("th", name, scope="col") for name in ("Quantity", "Value")], rows
+    count, columns = len(table.keys), table.keys + table.columns
     rows = [
         tag("tr", *map(_key_entry, row[:count]), *(tag("td", x.strip()) for x in row[count:]))
-        for row in list(zip(*table.keys, *table.columns, strict=True))[2:]
+        for row in list(zip(*columns, strict=True))[2:]
     ]
-    title = " ".join(table.title.split())
-    yield tag("p" if title.startswith("?") else "h3", title)
-    whole = tag("table", tag("thead", tag("tr", *headings)), tag("tbody", *rows))
-    yield tag("div", whole, class_="means", tabindex="0", role="region", aria_label=title)
-    yield from (tag("p", note, class_="remark") for note in table.notes)
+    return [_heading(column, "col") for column in columns], rows
 
 
 def _tables(tables: Sequence[Table]) -> Iterator[Element]:
-    for table in tables:
-        yield from _table(table)
     yield tag(
         "p",
-        "An entry is a mean, with its 95% confidence interval after ± or in brackets. ",
-        tag("a", "The columns are explained below.", href="#quantities"),
-        class_="remark",
+        "Each mean has its 95% confidence interval, after ± or in brackets. A ? marks an interval "
+        "that cannot be trusted. ",
+        tag("a", "The quantities are explained below.", href="#quantities"),
     )
+    for table in tables:
+        (headings, rows), title = _rows(table), " ".join(table.title.split())
+        yield tag("p" if title.startswith("?") else "h3", title)
+        whole = tag("table", tag("thead", tag("tr", *headings)), tag("tbody", *rows))
+        yield tag("div", whole, class_="means", tabindex="0", role="region", aria_label=title)
+        if len(rows) > _ROWS_IN_VIEW:
+            yield tag(
+                "p", f"Scroll within the table for its {len(rows)} rows.", class_="remark screen"
+            )
+        yield from (tag("p", note, class_="remark") for note in table.notes)
 
 
 def _figure(path: Path) -> Element:
@@ -92,11 +100,12 @@ def _figure(path: Path) -> Element:
         scale = _PIXELS_IN_INCH / image.info["dpi"][0]
         width, height = (str(round(scale * pixels)) for pixels in image.size)
         shows = image.info.get("Description")
-    name = capitalised(path.stem.replace("_", " "))
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    alt = f"{name}: {shows}" if shows else name
-    picture = tag("img", alt=alt, width=width, height=height, src=source)
-    return tag("figure", picture, tag("figcaption", name, class_="remark"))
+    alt = f"Plots of {shows}" if shows else f"The figure {path.stem}"
+    picture = tag(
+        "img", alt=alt, width=width, height=height, src=source, style=f"--width:{width}px"
+    )
+    return tag("figure", tag("div", picture), tag("figcaption", path.name, class_="remark"))
 
 
 def build(
@@ -110,8 +119,8 @@ def build(
     tables = main_tables(results, quantities, PAGE_ROWS)
     sections = {
         "warnings": ("Warnings", [*_warnings(warnings)]),
-        "tables": ("Tables", [*_tables(tables)]),
         "figures": ("Figures", [*map(_figure, figures)]),
+        "tables": ("Tables", [*_tables(tables)]),
         "quantities": (
             "What the quantities mean",
             [*explain_quantities(results, quantities, tables)],

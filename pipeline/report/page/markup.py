@@ -37,11 +37,15 @@ def code(text: str) -> Element:
     return tag("code", text)
 
 
-def definitions(headings: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
+def definitions(
+    headings: Sequence[str], rows: Iterable[Sequence[Content]], kind: str = ""
+) -> Element:
     """A table whose first column names something. On a narrow screen, each row is a paragraph."""
     head = tag("tr", *(tag("th", heading, scope="col") for heading in headings))
     body = (
         tag("tr", tag("th", name, scope="row"), *(tag("td", entry) for entry in entries))
         for name, *entries in rows
     )
-    return tag("table", tag("thead", head), tag("tbody", *body), class_="definitions")
+    return tag(
+        "table", tag("thead", head), tag("tbody", *body), class_=f"definitions {kind}".strip()
+    )

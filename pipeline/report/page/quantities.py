@@ -60,7 +60,7 @@ def _meaning(results: Results, quantity: Quantity) -> str:
         text = "A custom quantity" if name in results.custom_variables else capitalised(name)
     text += f": {_DETAILS[name]}." if name in _DETAILS else "."
     if variable.weight and results.has(name) and results.can_pool(name):
-        text += " It is pooled: one total over another, both of all cells."
+        text += " It is a ratio of totals over all cells."
     if (member := results.member(name)) != "cell":
         text += f" It has a value for each {member}."
     return text
@@ -93,10 +93,16 @@ def explain_quantities(
     yield tag("h3", "Terms")
     yield definitions(("Term", "Meaning"), _TERMS.items())
     yield tag("h3", "In the tables")
-    yield definitions(columns, _rows(results, {name: every[name] for name in headings}, headings))
+    yield definitions(
+        columns, _rows(results, {name: every[name] for name in headings}, headings), "units"
+    )
+    if any(results.declaration(name).user_column for name in headings):
+        yield tag(
+            "p", "For a user, the tables divide a cell's total by its K users.", class_="remark"
+        )
     if others := {name: each for name, each in every.items() if name not in headings}:
         yield tag("h3", "Further quantities in summary.csv")
-        yield definitions(columns, _rows(results, others, {}))
+        yield definitions(columns, _rows(results, others, {}), "units")
 
     yield tag("h3", "The columns of summary.csv")
     rows = "grid point" + f" and block, and {RUN_MEANS} has the means over the run" * has_blocks

@@ -76,7 +76,8 @@ def _row(key: str, setting: _Setting) -> list[Element | str]:
 
 
 def _table(settings: dict[str, _Setting]) -> Element:
-    return definitions(("Key", "Value", "Meaning"), (_row(*each) for each in settings.items()))
+    rows = (_row(*each) for each in settings.items())
+    return definitions(("Key", "Value", "Meaning"), rows, "values")
 
 
 def describe_settings(results: Results) -> Iterator[Element]:

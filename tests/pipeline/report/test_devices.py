@@ -105,7 +105,7 @@ def test_sending_at_microwatts_without_a_circuit_is_reported(reported, store):
     _, text, _ = reported(f"+scenario=office -m p_send=0,10 realizations=3 store={store}")
     (line,) = [line for line in text.splitlines() if " microwatts" in line]
     assert line.startswith("warning: up to 100% of the users who offload")
-    assert "found at p_send=0, " in line and "Set p_send" in line
+    assert "happens at p_send=0. " in line and "Set p_send" in line
 
 
 @pytest.mark.parametrize(

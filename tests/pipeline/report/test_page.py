@@ -100,9 +100,9 @@ def test_every_column_of_the_csv_is_explained(manual):
         assert any(label.endswith(re.sub(f"({endings})$", "", column)) for label in labels), column
 
 
-def test_a_selection_shows_its_own_settings(manual):
+def test_a_selection_shows_its_own_settings(manual, undrawn):
     folder, followed = manual
-    assert followed.names["whole"].samefile(folder / "users/report.html")
+    assert pipeline.html(followed.names["results"]).samefile(folder / "users/report.html")
     whole, part = Page(folder / "users/report.html"), Page(folder / "four_users.html")
     assert (whole.setting("K"), part.setting("K")) == ("2, 4", "4")
     assert part.setting("T_d") == "20, 40 ms" and part.setting("noise_ul").startswith("auto")
@@ -120,6 +120,7 @@ def test_a_users_text_stays_text(tmp_path, undrawn):
     assert not {tag for tag, _ in page.elements} & {"script", "img", "link", "i", "u"}
     assert all(a["href"].startswith("#") for _, a in page.elements if "href" in a)
     assert page.text[""].count(MARKUP) == 2 and "<u>" in page.text["again"]
+    assert page.rows["tables"][0] == ["Quantity", "Value"]  # A single row is turned upright.
     assert ["share", "<i>", f"{MARKUP}."] in page.rows["quantities"]
     assert '("</pre><b>" != "&")' in page.text["settings"]
 
@@ -177,6 +178,6 @@ def test_other_files_are_not_replaced(tmp_path, undrawn, monkeypatch):
     assert "report.html is not a run's page" in reported(tmp_path)
     monkeypatch.chdir(tmp_path)
     for arguments in (results,), (results.isel(cell=[0]),), (results, "results.nc"):
-        with pytest.raises(UserError, match="path|html"):
+        with pytest.raises(UserError, match=r"path|html"):
             pipeline.html(*arguments)
     assert (tmp_path / "report.html").read_text() == "mine"

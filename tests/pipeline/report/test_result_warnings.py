@@ -51,8 +51,8 @@ def test_a_scheme_that_breaks_a_constraint_is_late_and_receives_nothing(reported
     assert [row["missed_deadline"] for row in rows] == ["1", "0"]
     assert [row["received_total_left_out"] for row in rows] == ["80", "0"]
     assert rows[0]["received_total (mJ)"] == rows[0]["T_c (ms)"] == ""
-    assert "(80 of 160), found at T_d=20, have no answer that is both valid" in text
-    assert "because upload, computing and download together outlast the deadline." in text
+    assert "(80 of 160) have no answer that is both valid" in text
+    assert "download together outlast the deadline; this happens at T_d=20." in text
     assert marked(figure.axes[0], "!") == [20]
     assert "50% of cells are without a valid answer" in figure.get_supxlabel().replace("\n", " ")
 
@@ -78,7 +78,7 @@ def test_a_doubtful_interval_is_marked_everywhere_and_gets_a_median(reported):
 
 def test_lost_charging_time_points_to_energy_slack(reported):
     text, rows, _ = reported("-m T_d=38.8,39 energy_slack=0,0.01 realizations=10")
-    assert "(energy_slack=0.01)" in text and "found at energy_slack=0, offload" in text
+    assert "(energy_slack=0.01)" in text and "happens at energy_slack=0." in text
     assert float(rows[1]["T_c (ms)"]) > 100 * float(rows[0]["T_c (ms)"])
 
 

@@ -50,9 +50,9 @@ def test_warnings_count_real_cells_and_not_padding(summarised):
     dataset["offloading_energy"][1, 3, 0] = np.nan
     dataset["received_total"][1, :3] = 5
     text, rows = summarised(dataset)
-    assert "25% of cells (3 of 12), found at L=2, transmit over the power limits" in text
-    assert "50% of cells (6 of 12), found at L=2, receive more energy" in text
-    assert "(1 of 12), found at L=2, have no offloading_energy, and are left out" in text
+    assert "25% of cells (3 of 12) transmit over the power limits" in text
+    assert "50% of cells (6 of 12) receive more energy" in text
+    assert "(1 of 12) have no offloading_energy, and are left out" in text
     assert text.count("warning:") == 5
     assert [row["offloading_energy_left_out"] for row in rows] == ["0", "1"]
     assert [float(row["missed_deadline"]) for row in rows] == [0, 0.25]
