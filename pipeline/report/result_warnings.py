@@ -272,8 +272,8 @@ def _left_out_users_warnings(
         users = np.nan_to_num(users_in_cell(results)).astype(np.int64)
         answered = counts.cells - counts.unanswered - impossible.count(results)
         missing = np.maximum(answered * users - quantities[name].estimate.members, 0)
-        if number := int(missing.sum()):
-            total = int((counts.cells * users).sum())
+        if number := results.total(missing):
+            total = results.total(counts.cells * users)
             share = f"{percent(number, total)}% of users"
             text = f"have no {name}, and are left out of its means"
             yield ResultWarning(
