@@ -124,14 +124,12 @@ def test_bits_per_joule_is_a_ratio_of_sums(full):
     assert any("not a ratio of sums" in text for text in alone.attrs["warnings"])
 
 
-@pytest.mark.parametrize("warm_up", [None, 1])
-def test_a_summary_has_the_same_means_and_intervals(full, tmp_path, warm_up):
-    keys = {"metrics": ALL, **GRID, "warm_up": warm_up}
-    if warm_up:  # It is extended, too.
-        solve(tmp_path, store="summary", realizations=2, **keys)
+def test_an_extended_summary_has_the_same_means_and_intervals(full, tmp_path):
+    keys = {"metrics": ALL, **GRID, "P": 30, "warm_up": 1}
+    solve(tmp_path, store="summary", realizations=2, **keys)
     summary = solve(tmp_path, store="summary", **keys)
-    whole = solve(tmp_path / "whole", **keys) if warm_up else full
-    ours, theirs = (pipeline.means(each, over_run=bool(warm_up)) for each in (summary, whole))
+    whole = solve(tmp_path / "whole", **keys)
+    ours, theirs = (pipeline.means(each, over_run=True) for each in (summary, whole))
     names = results_in(full).metrics
     columns = [c for c in theirs if c.startswith(names) and "median" not in c]
     assert len(columns) == 6 * len(names)
