@@ -161,6 +161,10 @@ class LabelledGrid:
         argument = argument_of(key)
         if not argument or key not in self or argument[0] not in self:
             return {}
+        # Runs that were joined along the argument may differ in other keys too.
+        along = (str(name) for name, each in self._dataset.coords.items() if key in each.dims)
+        if any(not (argument_of(name) and name.startswith(argument[0])) for name in along):
+            return {}
         names = json.loads(self._variable(key).attrs.get(IGNORED_BY, "[]"))
         present = [name for name in names if name in self.axis(argument[0]).values]
         return {argument[0]: present} if present else {}
@@ -168,10 +172,12 @@ class LabelledGrid:
     def copies(self) -> Array:
         """Mark the points of `axes` that only repeat the first value of an ignored argument."""
         copies = np.zeros([len(axis.values) for axis in self.axes], bool)
-        for axis in self.keys:
+        for position, axis in enumerate(self.keys):
+            later = (slice(None),) * position + (slice(1, None),)
             for owner, names in self.ignoring(axis.name).items():
-                is_later = self.at_points(axis.name) != axis.values[0]
-                copies |= np.isin(self.at_points(owner), names) & is_later
+                schemes = self._variable(owner).to_base_variable()
+                lacks_it = schemes.copy(data=np.isin(schemes.values, names))
+                copies[later] |= self._over_axes(lacks_it)[..., 0][later]
         return copies
 
     def total(self, counts: Array) -> Any:

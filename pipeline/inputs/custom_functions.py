@@ -62,7 +62,8 @@ def target_of(function: Function, with_keywords: bool = False) -> str:
     """
     keywords: dict[str, Any] = {}
     while isinstance(function, partial) and not hasattr(function, "__name__"):
-        function, keywords = function.func, function.keywords | keywords
+        keywords = function.keywords | keywords
+        function = function.func
     name = str(getattr(function, "__name__", type(function).__name__)).replace("<lambda>", "lambda")
     plain = [f"{k}={v}" for k, v in keywords.items() if v is None or isinstance(v, Number | str)]
     name += f"({', '.join(plain)})" if with_keywords and plain else ""

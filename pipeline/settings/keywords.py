@@ -139,7 +139,8 @@ def _scenario_keywords(scenario: Scenario, request: Request) -> dict[str, Any]:
     """
     chosen = [(group, name) for group, name in request.chosen if not isinstance(name, tuple)]
     from_files = presets.gather(request.files, chosen, request.base)
-    default, keywords = Scenario(), {}
+    default = Scenario()
+    keywords: dict[str, Any] = {}
     for name in *PARAMETERS, *TABLES:
         key, value = key_of(name), getattr(scenario, name)
         if key in from_files.swept and key not in from_files.own:

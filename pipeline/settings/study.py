@@ -19,7 +19,7 @@ from pipeline.settings.merging import merge, override, read_settings
 from pipeline.settings.metrics import Metric, metrics_of
 from pipeline.settings.recipes import RECIPES
 from pipeline.settings.request import Request
-from pipeline.settings.schemes import load_schemes
+from pipeline.settings.schemes import custom_functions, load_schemes
 from pipeline.settings.tables import fit_tables
 from pipeline.settings.unused_keys import notes_on_unused_keys
 
@@ -105,8 +105,10 @@ def former_grid(study: Study) -> Grid | None:
     """Return the grid that the release with archive format 1 made of the same command, if any.
 
     That release used Hydra's built-in ranges, resolved references from the files' values alone, and
-    took only the last of several presets of a group.
+    took only the last of several presets of a group. It had no custom functions.
     """
+    if any(custom_functions(study.grid, study.run)):
+        return None
     try:
         request = read_arguments(list(study.arguments), exact=False)
         chosen = {group: name for group, name in request.chosen if isinstance(name, str)}

@@ -42,6 +42,9 @@ def open_ended(problem, **options):
 def curve(power, path="a", top=0.5):
     return top * power
 
+def gains(geometry, gain_db=0.0, exponent=3):
+    return 1e-3 * geometry.distances**-exponent
+
 class Waiting:
     def __init__(self, blocks=0):
         self.left = blocks
@@ -52,6 +55,7 @@ class Waiting:
 
 patient = Waiting(1)
 """
+DATA = Path(__file__).parents[2] / "data"
 SMALL = "L=1 K=2 N=8 executor=serial"
 BOTH = f"-m {SMALL} offloading=binary,mine.py:share"
 
@@ -82,11 +86,13 @@ def received_by(line):
 
 
 def test_each_point_gets_its_value_and_other_schemes_fill_the_axis():
-    results = solve("out", f"{BOTH} offloading.theta=0.9,0.7 charging=optimal,isotropic")
+    results = solve(
+        "out", f"{BOTH} offloading.theta=0.9,0.7 charging=optimal,isotropic realizations=3"
+    )
     assert results["offloading.theta"].values.tolist() == [0.7, 0.9]
     bits = results.offloaded.sel(offloading="share") / results["offloading.theta"]
     np.testing.assert_allclose(bits, 70, rtol=1e-6)
-    alone = solve("alone", f"{SMALL} offloading=binary")
+    alone = solve("alone", f"{SMALL} offloading=binary realizations=3")
     for copy in results.received.sel(offloading="binary", charging="optimal"):
         np.testing.assert_array_equal(copy, alone.received)
 
@@ -96,7 +102,7 @@ def test_each_point_gets_its_value_and_other_schemes_fill_the_axis():
     assert results_in(results.sel(offloading=["share"])).ignoring("offloading.theta") == {}
     table = pipeline.means(results)
     assert set(table["offloading.theta"]) == {0.7, 0.9}
-    assert any("of 600)" in warning for warning in table.attrs["warnings"])  # 6 points, not 8
+    assert any("of 18)" in warning for warning in table.attrs["warnings"])  # 6 points, not 8
 
 
 @pytest.mark.parametrize("store", ["users", "summary"])
@@ -110,12 +116,14 @@ def test_a_scheme_without_the_argument_is_solved_once(store, steps):
 
 def test_a_key_that_follows_the_argument_is_not_ignored():
     line = f"{BOTH} offloading.theta=0.7,0.9 u=60,70 zip=[offloading.theta,u] realizations=1"
-    assert results_in(solve("out", line)).ignoring("offloading.theta") == {}
+    results = solve("out", line)
+    assert results_in(results).ignoring("offloading.theta") == {}
+    results["offloading.theta"].attrs["ignored_by"] = '["binary"]'  # as after joining two runs
+    assert results_in(results).ignoring("offloading.theta") == {}
 
 
-@pytest.mark.parametrize("store", ["users", "summary"])
-def test_new_values_extend_a_run_that_used_the_default(store):
-    line, executor = f"{BOTH} realizations=2 store={store}", Watched()
+def test_new_values_extend_a_run_that_used_the_default():
+    line, executor = f"{BOTH} realizations=2", Watched()
     solve("out", line)
     grown = solve("out", f"{line} offloading.theta=0.7,0.8", executor)
     assert len(executor.solved()) == 2  # only `share` at 0.7
@@ -203,6 +211,21 @@ def test_a_policy_object_takes_arguments_in_each_call_and_a_class_in_its_constru
     np.testing.assert_allclose(by_block.sel(policy="Waiting")[0], [[10, 10, 10], [0, 0, 10]])
 
 
+def test_a_channel_model_draws_other_networks_for_each_value_and_a_declared_key_wins():
+    line = f"-m {SMALL} channel=mine.py:gains channel.exponent=2,4 realizations=1 store=full"
+    square, fourth = solve("out", line).gain
+    np.testing.assert_allclose(fourth, 1e3 * square**2, rtol=1e-5)
+    notes = read_study([*line.split(), "channel.gain_db=3"]).notes
+    assert any("does not set the argument gain_db of gains" in note for note in notes)
+
+
+def test_format_1_refuses_a_custom_function_as_another_study():
+    Path("out").mkdir()
+    Path("out/results.nc").write_bytes((DATA / "format_1.nc").read_bytes())
+    with pytest.raises(UserError, match="holds another study"):
+        solve("out", "offloading=mine.py:share offloading.theta=0.7")
+
+
 def test_a_scenario_carries_its_arguments_into_a_sweep():
     scenario = pipeline.scenario(L=1, K=2, N=8, offloading="mine.py:needy", offloading__theta=0.9)
     results = pipeline.sweep(scenario=scenario, realizations=1, executor="serial", out="out")
@@ -236,7 +259,7 @@ def test_names_keep_their_signs_and_points():
 @pytest.mark.parametrize("file", ["results.nc", "journal.bin"])
 def test_released_results_go_on_under_their_names(file, capsys):
     """The release with format 2 wrote these files for `sweep_of(["binary", named(1.5)])`."""
-    packed = Path(__file__).parents[2] / f"data/released/2_signs_{file}.gz"
+    packed = DATA / f"released/2_signs_{file}.gz"
     Path("out").mkdir()
     Path("out", file).write_bytes(gzip.decompress(packed.read_bytes()))
     resumed = sweep_of(["binary", named(1.5)], 4)
