@@ -12,7 +12,7 @@ import numpy as np
 from mec_core.arrays import Array
 from pipeline.archive.over_run import covered_blocks, over_run
 from pipeline.archive.reader import Results
-from pipeline.archive.samples import Samples, Value
+from pipeline.archive.samples import NotInArchive, Samples, Value
 from pipeline.archive.variables import CODES, VARIABLES, declaration_of
 from pipeline.errors import UserError, suggestion
 from pipeline.report.display import MISSED, described
@@ -121,6 +121,14 @@ def _have_same_cells(results: Results, at_baseline: AtBaseline) -> Array:
     return same
 
 
+def _users_in_a_cell(results: Results, y: str) -> int:
+    """Return how many values of `y` belong to one cell, padding included."""
+    try:
+        return len(results.axis("user").values) if results.member(y) == "user" else 1
+    except NotInArchive:  # The results were reduced over their users.
+        return 1
+
+
 def _on_common_cells(
     results: Results, y: str, at_baseline: AtBaseline
 ) -> tuple[Samples, Samples, Array]:
@@ -130,7 +138,7 @@ def _on_common_cells(
     correspond, each side has all the cells that it answered, and the count is the smaller one.
     """
     samples = results.samples(y)
-    users = len(results.axis("user").values) if results.member(y) == "user" else 1
+    users = _users_in_a_cell(results, y)
     condition = results.declaration(y).undefined_where
     undefined = results.samples(condition) if condition and results.has(condition) else None
     differ = ~_have_same_cells(results, at_baseline)[..., None, None]
@@ -138,7 +146,7 @@ def _on_common_cells(
     @lru_cache(1)  # Both sides come from one reading.
     def read(start: int, stop: int) -> tuple[list[Array], Array]:
         values = samples.read(slice(start, stop))
-        answered = np.isfinite(values).reshape(*values.shape[:-1], -1, users).any(-1)
+        answered: Any = np.isfinite(values).reshape(*values.shape[:-1], -1, users).any(-1)
         if undefined:  # A cell without a task has no share of tasks, and yet has not failed.
             answered |= undefined.read(slice(start, stop)) == 1
         other = at_baseline(answered)
@@ -161,6 +169,11 @@ def _on_common_cells(
 def _from_summary(results: Results, y: str, at_baseline: AtBaseline) -> tuple[Contrast, Array]:
     found = estimate(results.samples(y))
     arrays = (at_baseline(getattr(found, field.name)) for field in fields(Estimate)[1:])
+    if covered_blocks(results) and results.realizations > 1 and np.isnan(found.low).all():
+        raise UserError(
+            f"y={y}: this summary has no interval for the mean over the run. Compare single "
+            "blocks, or run with store=cells."
+        )
     cells = found.members
     if results.member(y) == "user":
         cells = np.ceil(cells / results.from_keys(float, "K")).astype(np.int64)

@@ -28,7 +28,8 @@ _FIRST_COLUMNS = [name + end for name in ("difference", "ratio") for end in ("",
 def is_nearly_symmetric(value: Array, low: Array, high: Array) -> Array:
     """Tell where `value ± half-width` describes an interval fairly. Missing intervals count too."""
     sides = high - value, value - low
-    return ~(np.maximum(*sides) > NEARLY_SYMMETRIC * np.minimum(*sides))
+    would_reach_zero = (low * high > 0) & (np.maximum(*sides) >= np.abs(value))
+    return ~(np.maximum(*sides) > NEARLY_SYMMETRIC * np.minimum(*sides)) & ~would_reach_zero
 
 
 def has_useful_ratio(found: Mapping[str, Any]) -> Any:

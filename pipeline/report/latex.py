@@ -269,14 +269,14 @@ def latex_table(
             f"Select some with KEY=VALUE. These vary: {varied}."
         )
     names = _Words(labels or {})
-    columns, members, is_paired = [], {}, True
+    columns, is_paired = [], True
+    members = dict.fromkeys(f"{results.member(name)}s" for name in variables)
     for name in variables:
         quantity = quantity_of(results, name)
         meaning = (
             quantity.long_name if quantity.long_name == name else capitalised(quantity.long_name)
         )
         columns.append(_mean_column(quantity, points, names.labels.get(name, meaning)))
-        members[f"{results.member(name)}s"] = None
         if baseline is not None:
             found = compared(results, name, baseline)
             columns.append(_change_column(found, quantity, points))

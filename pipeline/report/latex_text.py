@@ -57,7 +57,7 @@ def _character(character: str) -> str:
         return f"$\\{_MATH[character]}$"
     if character.isascii():
         return character
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     # pdfLaTeX stops at such a character. Only LuaLaTeX and XeLaTeX define \Umathchar.

@@ -85,6 +85,7 @@ def test_users_and_blocks_of_a_realization_count_as_one_draw(real):
     assert [(each.block, each.cells) for each in by_block] == [(0, 120), (1, 120), (2, 120)]
     fewer, more = part.received.sel(block=1).mean(["cell", "user"]).values
     assert_intervals(by_block[1], more, fewer)
+    assert_intervals(row(part.received.sel(block=1).mean("user"), "received", K=2), more, fewer)
 
 
 def test_a_pooled_share_agrees_with_the_means_and_the_jackknife(real):
@@ -153,6 +154,12 @@ def test_a_summary_gives_wider_intervals_and_says_so(tmp_path):
     assert wide.difference_low < narrow.difference_low
     assert narrow.difference_high < wide.difference_high
     assert "store=cells" in pipeline.compare(summary, T_d=40).attrs["warnings"][0]
+
+
+def test_a_summary_of_blocks_has_no_interval_over_the_run(tmp_path):
+    summary = solve(tmp_path, "-m T_d=20,40 blocks=2 realizations=3 store=summary")
+    with pytest.raises(UserError, match="Compare single blocks, or run with store=cells"):
+        pipeline.compare(summary, "T_c", over_run=True, T_d=20)
 
 
 @pytest.mark.parametrize(
