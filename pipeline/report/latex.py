@@ -27,7 +27,7 @@ from pipeline.report.latex_text import escaped, math
 from pipeline.report.left_out import is_large
 from pipeline.report.result_warnings import result_warnings
 from pipeline.report.statistics import estimate
-from pipeline.settings.keys import MODEL_KEYS, argument_of
+from pipeline.settings.keys import argument_of
 
 MOST_ROWS = 50  # LaTeX cannot break a table across pages, and a page has room for about so many
 COLUMN_LETTERS = 52  # about how many letters fit across one column of a two-column paper
@@ -100,16 +100,15 @@ class _Words:
             return escaped(given)
         if not isinstance(value, str):
             return math(text)
-        if axis.name not in MODEL_KEYS or value not in MODEL_KEYS[axis.name].choices:
+        if not (in_words := words.in_words(axis.name, value)):
             return escaped(value)
         # Only the built-in names contain mathematics, such as "$K$ equal beams".
-        parts = re.split(r"(\$.*?\$)", words.tick_name(axis, value))
+        parts = re.split(r"(\$.*?\$)", in_words)
         return "".join(part if part.startswith("$") else escaped(part) for part in parts)
 
     def setting(self, axis: Axis, value: Value) -> str:
-        """Write a scheme by its name, and any other value with its key and unit."""
-        is_scheme = words.value_name(axis, value) == words.tick_name(axis, value)
-        if is_scheme or f"{axis.name}={spell(value)}" in self.labels:
+        """Write a built-in choice in words, and any other value with its key and unit."""
+        if words.in_words(axis.name, value) or f"{axis.name}={spell(value)}" in self.labels:
             return self.value(axis, value)
         units = "" if axis.units == "1" or isinstance(value, str) else f"~{escaped(axis.units)}"
         return f"{self.key(axis)} = {self.value(axis, value)}{units}"
