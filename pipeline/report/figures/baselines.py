@@ -1,6 +1,7 @@
 """A quantity against a baseline: the ratio or the difference that `report.comparison` computes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from mec_core.arrays import Array
 from mec_core.parameters import spell
 from pipeline.archive.reader import Results
-from pipeline.archive.variables import declaration_of
 from pipeline.errors import UserError, suggestion
 from pipeline.report.comparison import compared
 from pipeline.report.display import Quantity
@@ -53,7 +53,7 @@ class Comparison:
         self._name, self._kind, self._attributes = name, kind, self._each[0].attrs
         if len(units := sorted({each.attrs["units"] for each in self._each})) > 1:
             raise UserError(f"The archives give {name} in {' and '.join(units)}. Use one unit.")
-        self._is_share = declaration_of(name).in_percent or archives[0].samples(name).yes_or_no
+        self._is_share = self._attributes["in_percent"] and units == ["1"]
 
     def __getitem__(self, variable: str) -> Array:
         """A variable of `compared`, such as "failed"."""
@@ -64,7 +64,7 @@ class Comparison:
         values = (self[self._kind + ending] for ending in ("", "_low", "_high"))
         mean, low, high = (np.where(np.isfinite(each), each, np.nan) for each in values)
         is_ratio, left_out = self._kind == "ratio", self["left_out"]
-        doubtful = self["doubtful"]
+        doubtful = self["doubtful" if is_ratio else "difference_doubtful"]
         troubled = is_large([left_out, self["failed"], self["baseline_failed"]]).any(0)
         marks = {"doubtful": doubtful, "troubled": troubled & ~self["is_baseline"]}
         return Quantity(
@@ -86,6 +86,8 @@ class Comparison:
 
     def notes(self, points: Points) -> list[str]:
         """How the sides are compared at these points, and each side's share of failures."""
+        # With several quantities, the rows run through the grid once for each.
+        points = replace(points, rows=points.rows % len(self["cells"]))
         keys, rows = list(self._attributes["baseline"]), points.rows
         notes = [
             "Both sides count only the cells that both answered."
@@ -99,9 +101,12 @@ class Comparison:
         sides[f"{self.baseline_name(points)} (the baseline)"] = self["baseline_failed"][rows]
         shares = [f"{name}, {_span(s)}" for name, s in sides.items() if np.isfinite(s).any()]
         notes += [f"Cells that are late or have no answer: {'; '.join(shares)}."] * bool(shares)
-        doubtful = self.quantity().estimate.doubtful[rows]
+        doubtful = self.quantity().estimate.doubtful[rows] & np.isfinite(self[self._kind][rows])
         if reasons := "; ".join(dict.fromkeys(self["doubt"][rows][doubtful])):
             notes.append(f"Where a comparison is doubtful, {reasons}.")
+        undefined = np.isfinite(self["difference"][rows]) & ~np.isfinite(self["ratio"][rows])
+        if self._kind == "ratio" and undefined.any():
+            notes.append("There is no ratio where the baseline's mean is 0.")
         if self._is_share and self._kind == "difference":
             notes.append("A difference of shares is in percentage points.")
         return notes

@@ -14,7 +14,7 @@ from pipeline.archive.samples import NotInArchive, Samples, Value
 from pipeline.archive.variables import PARTS, VARIABLES, declaration_of
 from pipeline.archive.variables.declaration import BOUND
 from pipeline.errors import UserError, suggestion
-from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, described, marked
+from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, capitalised, described, marked
 from pipeline.report.figures import selection, style, words
 from pipeline.report.figures.baselines import Comparison
 from pipeline.report.figures.computed import COMPUTED, Computed
@@ -251,7 +251,9 @@ class PlotData:
             labels = dict(self.points.labels)
             given = labels.get(self.names[0] if len(self.names) == 1 else quantity.name)
             start = given or words.quantity_label(quantity.long_name, "")
-            labels[quantity.name] = f"{start},\n{comparison.relation(self.points)}"
+            relation = comparison.relation(self.points)
+            unnamed = start == "Value" and self.plot.compare == "ratio"
+            labels[quantity.name] = capitalised(relation) if unnamed else f"{start},\n{relation}"
             self.points = replace(self.points, labels=labels)
         return quantity
 

@@ -84,14 +84,16 @@ def _part_that_fits(points: Points, x: str) -> tuple[Points, dict[str, list[Valu
 
 
 def _varying(
-    quantities: Mapping[str, Quantity], ranges: Mapping[str, tuple[float, float]]
+    results: Results, quantities: Mapping[str, Quantity], ranges: Mapping[str, tuple[float, float]]
 ) -> tuple[list[str], list[str]]:
     """The names in `ranges` that are worth a panel, and a note with the values of the others."""
     varying, constant = [], []
     for name, (low, high) in ranges.items():
         quantity, panel = quantities[name], declaration_of(name).panel
         needs_panel = (panel and panel.even_if_constant) or is_large(quantity.left_out).any()
-        if high - low <= _SAME * abs(high) and not needs_panel:
+        if high - low <= _SAME * abs(high) and not (
+            needs_panel or name in results.custom_variables
+        ):
             factor, units = quantity.readable(np.array(high))
             meaning = style.literal(quantity.long_name, 200, 1)
             constant.append(f"{meaning}, {high * factor:.4g} {units}".removesuffix(" 1"))
@@ -112,7 +114,9 @@ def _against(x: str, results: Results, points: Points, shown: Mapping[str, Quant
     points, selected, notes = _part_that_fits(points, x)
     means = {name: points.pick(end_to_end([each.estimate])).mean for name, each in shown.items()}
     # A quantity that is missing at some points has a range of NaN, and so keeps its panel.
-    names, constant = _varying(shown, {name: (m.min(), m.max()) for name, m in means.items()})
+    names, constant = _varying(
+        results, shown, {name: (m.min(), m.max()) for name, m in means.items()}
+    )
     names = main_panels.chosen(results, names)
     return Layout(
         [Plot(name, x, log="auto", at=selected) for name in names],
@@ -143,7 +147,7 @@ def _distributions(
     # Whether a cell is late or self-powered is yes or no, which a sentence tells best.
     in_words = MISSED, _SELF_POWERED
     ranges = {name: extent(results.samples(name)) for name in shown if name not in in_words}
-    names, notes = _varying(shown, ranges)
+    names, notes = _varying(results, shown, ranges)
     names = main_panels.chosen(results, names)
     if _SELF_POWERED in shown:
         found = end_to_end([shown[_SELF_POWERED].estimate]) * 100

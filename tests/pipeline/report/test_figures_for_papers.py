@@ -124,6 +124,8 @@ def test_a_baseline_gives_paired_differences_and_both_shares_of_failures(schemes
     np.testing.assert_allclose(curves(figure.axes[0])["optimal partial offloading"], ratio)
     small_print = figure.get_supxlabel().replace("\n", " ")
     assert "partial offloading, 0%; binary offloading (the baseline), 0% to 10%" in small_print
+    both = curves(pipeline.draw(schemes, y=["T_2", "T_1"], baseline="binary", unit="%").axes[0])
+    np.testing.assert_allclose(both["optimal partial offloading, T 1"], 100 * ratio)
     options = {"baseline": {"offloading": "binary"}, "compare": "difference", "marks": False}
     (panel,) = pipeline.draw(schemes, y="T_1", unit="ms", **options).axes
     ends = np.array(panel.collections[0].get_segments())[..., 1].T
