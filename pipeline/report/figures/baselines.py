@@ -65,7 +65,7 @@ class Comparison:
         mean, low, high = (np.where(np.isfinite(each), each, np.nan) for each in values)
         is_ratio, left_out = self._kind == "ratio", self["left_out"]
         doubtful = self["doubtful" if is_ratio else "difference_doubtful"]
-        troubled = is_large([left_out, self["failed"], self["baseline_failed"]]).any(0)
+        troubled = is_large(np.array([left_out, self["failed"], self["baseline_failed"]])).any(0)
         marks = {"doubtful": doubtful, "troubled": troubled & ~self["is_baseline"]}
         return Quantity(
             f"{self._name}_{self._kind}",

@@ -38,7 +38,7 @@ def bars(panel: Axes, places: Array, found: Estimate, colour: str, upright: bool
 
     `places` are along x if the bars are `upright`, and otherwise along y.
     """
-    draw = panel.vlines if upright else panel.hlines
+    draw: Any = panel.vlines if upright else panel.hlines
     doubtful = found.doubtful & np.isfinite(found.mean)
     for which, dashes in (~doubtful, "solid"), (doubtful, DOTTED):
         if which.any():
@@ -58,10 +58,10 @@ def band(panel: Axes, x: Array, found: Estimate, colour: str, where: Array) -> N
         middles = (values[1:] + values[:-1]) / 2
         return np.c_[np.r_[values[0], middles], values, np.r_[middles, values[-1]]].ravel()
 
-    outline = [with_midpoints(each) for each in (x, found.low, found.high)]
+    along, low, high = map(with_midpoints, (x, found.low, found.high))
     for doubtful in False, True:
         if (which := where & (found.doubtful == doubtful)).any():
-            panel.fill_between(*outline, np.repeat(which, 3), **area_look(colour, doubtful))
+            panel.fill_between(along, low, high, np.repeat(which, 3), **area_look(colour, doubtful))
 
 
 def area_look(colour: str, doubtful: bool) -> dict[str, Any]:

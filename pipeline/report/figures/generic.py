@@ -33,7 +33,7 @@ def figures(results: Results, quantities: dict[str, Quantity]) -> dict[str, Figu
     `quantities` are the means that `display.summarise` has computed.
     """
     found = _figures(results, quantities)
-    wanted = results.has("bound_share") or results.has("delay") or first_blocks(results).any()
+    wanted = results.has("bound_share") or results.has("delay") or bool(first_blocks(results).any())
     wanted = wanted or any(argument_of(key.name) for key in results.keys)
     if results.axes == results.keys or not wanted:
         return found

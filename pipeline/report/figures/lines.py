@@ -88,7 +88,7 @@ def lines(
         if log_y:
             panel.dataLim.set(limits)
         if plot.baseline is not None and not (log_y and plot.compare == "difference"):
-            panel.axhline(convert(float(plot.compare == "ratio")), **_BASELINE_LOOK)
+            panel.axhline(float(convert(float(plot.compare == "ratio"))), **_BASELINE_LOOK)
         axes.scale_x(panel, x, log_x, drawing.room, points.labels)
         panel.autoscale_view(scaley=False)
     _scale_y(drawing, panels, np.where(zero_shares, shown.high, shown.mean), log_y)

@@ -217,7 +217,8 @@ def curve(
 def line_across(panel: Axes, found: Estimate, label: str, **style: Any) -> None:
     """Draw one mean as a level line without markers, and its interval as a band."""
     (mean,), (low,), (high,) = found.mean, found.low, found.high
-    panel.axhline(mean, label=label, **style | {"marker": ""})
+    style["marker"] = ""
+    panel.axhline(mean, label=label, **style)
     if np.isfinite(high - low):
         panel.axhspan(low, high, **doubt.area_look(style["color"], found.doubtful[0]))
     if found.troubled[0]:
