@@ -118,10 +118,12 @@ def _against(x: str, results: Results, points: Points, shown: Mapping[str, Quant
         results, shown, {name: (m.min(), m.max()) for name, m in means.items()}
     )
     names = main_panels.chosen(results, names)
+    of_users = any(results.member(name) == "user" for name in {*names} & {*results.metrics})
+    subject = "Means for a cell" + " or a user" * of_users
     return Layout(
         [Plot(name, x, log="auto", at=selected) for name in names],
         _plots_in_row(len(names), points.count(*assign(points, x).panels)),
-        notes=[words.means(results, "Means for a cell"), *notes, *constant],
+        notes=[words.means(results, subject), *notes, *constant],
     )
 
 

@@ -61,10 +61,10 @@ def begin(line, finished=True):
 
 
 def assert_refused(line, match="does not reproduce"):
-    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    before = {path: path.read_bytes() for path in Path("out").rglob("*.*")}
     with pytest.raises(UserError, match=match):
         solve("out", line)
-    assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
+    assert before == {path: path.read_bytes() for path in Path("out").rglob("*.*")}
 
 
 @pytest.mark.parametrize("name", HIDDEN_EDITS)
