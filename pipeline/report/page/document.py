@@ -129,7 +129,8 @@ def build(
         "again": ("Running it again", [*origin.describe_origin(results, run)]),
     }
     sections = {name: section for name, section in sections.items() if section[1]}
-    title = printable(results.title) or "Simulation results"
+    untitled = "Simulation results" + f": {results.figure}" * bool(results.figure)
+    title = printable(results.title or untitled)
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

@@ -86,7 +86,8 @@ def describe_settings(results: Results) -> Iterator[Element]:
     if "sweep" not in results.configuration:
         yield tag("p", "These results have lost the run's record, so settings may be missing.")
     presets = results.configuration.get("presets", {})
-    if named := [f"the {kind} {' + '.join(names)}" for kind, names in presets.items() if names]:
+    fixed = {kind: names for kind, names in presets.items() if names and kind not in settings}
+    if named := [f"the {kind} {' + '.join(names)}" for kind, names in fixed.items()]:
         yield tag("p", f"The study starts from {' and '.join(named)}.")
     swept = {key: each for key, each in settings.items() if each.is_swept}
     defaults = {key: each for key, each in settings.items() if each.is_default}

@@ -27,7 +27,8 @@ def origin_of(results: xr.Dataset | xr.DataArray | str | os.PathLike) -> Origin:
         return Origin(None, changed=True)
     try:
         with xr.open_dataset(source, engine="netcdf4", cache=False) as stored:
-            return Origin(Path(source), changed=not stored.identical(results))
+            same = isinstance(results, xr.Dataset) and stored.identical(results)
+            return Origin(Path(source), changed=not same)
     except (OSError, RuntimeError, ValueError):
         return Origin(None)
 
