@@ -50,8 +50,8 @@ _MEANINGS = {
     "are a local optimum, and otherwise the gaps say how far off they can be",
     Status.OVER_POWER: "over the power limits p_max or P",
     Status.DEADLINE_MISSED: "unable to meet the deadline; raise T_d or lower u",
-    Status.INFEASIBLE: "infeasible at any power, so they have no offloading figures and charge "
-    "for the whole block; raise T_d or lower u",
+    Status.INFEASIBLE: "infeasible at any power, or for the reason that `cause` gives, so they "
+    "have no offloading figures; raise T_d or lower u, or see `cause`",
     Status.UNSETTLED: "without an answer, because their powers and the interference that these "
     "cause reach no fixed point; raise T_d or lower u",
     Status.NOT_CONVERGED: "without an answer that satisfies every constraint and is proved optimal "
@@ -66,7 +66,7 @@ class Cause(IntEnum):
 
     >>> from mec_core import Cause
     >>> Cause(4).name, Cause(4).meaning
-    ('BROKE_BITS', 'the scheme broke 0 <= s <= u')
+    ('BROKE_BITS', 'the answer broke 0 <= s <= u')
     """
 
     NONE = 0
@@ -97,14 +97,14 @@ _CAUSES = {
     Cause.POWER: "they lack power, so raising p_max and P helps",
     Cause.INTERFERENCE: "interference makes them late, not power, so raising B helps",
     Cause.SERVER: "the server's computing or T_c_min leaves no time to transmit",
-    Cause.BROKE_BITS: "the scheme broke 0 <= s <= u",
-    Cause.BROKE_TIMES: "the scheme broke t_u > 0 and t_d > 0, or gave bits too little time to send",
-    Cause.BROKE_USER_DEADLINE: "the scheme broke t_u + c (u - s) / f_u <= T_d",
-    Cause.BROKE_DEADLINE: "the scheme broke T_1 + T_2 + T_3 <= T_d",
-    Cause.BROKE_RESERVE: "the scheme broke T_1 + T_3 <= T_d - T_c_min",
-    Cause.BROKE_UPLINK_POWER: "the scheme broke p_ul <= p_max",
-    Cause.BROKE_DOWNLINK_POWER: "the scheme broke sum(p_dl) <= P, or a limit on each p_dl",
-    Cause.NOT_FINITE: "the scheme's answer holds NaN or infinity",
+    Cause.BROKE_BITS: "the answer broke 0 <= s <= u",
+    Cause.BROKE_TIMES: "the answer broke t_u > 0 and t_d > 0, or gave bits too little time to send",
+    Cause.BROKE_USER_DEADLINE: "the answer broke t_u + c (u - s) / f_u <= T_d",
+    Cause.BROKE_DEADLINE: "the answer broke T_1 + T_2 + T_3 <= T_d",
+    Cause.BROKE_RESERVE: "the answer broke T_1 + T_3 <= T_d - T_c_min",
+    Cause.BROKE_UPLINK_POWER: "the answer broke p_ul <= p_max",
+    Cause.BROKE_DOWNLINK_POWER: "the answer broke sum(p_dl) <= P, or a limit on each p_dl",
+    Cause.NOT_FINITE: "the answer holds NaN or infinity",
     Cause.ENERGY: "users cannot harvest what they spend, so raising P helps",
     Cause.REQUEST: "at any power, the requests e or the beams let some user receive less than it "
     "spends, so raise e",

@@ -37,8 +37,8 @@ from pipeline.campaign.reducing import Reducing
 from pipeline.campaign.work import Sweep
 from pipeline.errors import UserError
 from pipeline.execution import Executor, Unit
-from pipeline.settings.metrics import DECLARED
 from pipeline.report.page.file import remove_page
+from pipeline.settings.metrics import DECLARED
 from pipeline.settings.study import Study, labelled
 from pipeline.terminal import counted, say
 

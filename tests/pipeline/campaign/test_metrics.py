@@ -109,7 +109,9 @@ def test_jain_counts_only_users_who_ask(tmp_path):
     xr.testing.assert_allclose(found.jain, index)
     nobody = solve(tmp_path / "nobody", metrics="jain", e=0)
     assert nobody.jain.isnull().all()
-    assert any("no request left" in w and "jain" in w for w in pipeline.means(nobody).attrs["warnings"])
+    assert any(
+        "no request left" in w and "jain" in w for w in pipeline.means(nobody).attrs["warnings"]
+    )
     nothing = mec_core.Simulation(mec_core.Scenario(K=2, N=8, sensitivity=1e3)).step()
     assert not nothing.charging.received.any() and np.isnan(nothing.jain).all()
 
