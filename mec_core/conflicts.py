@@ -225,7 +225,7 @@ def _link_conflict(scenario: Scenario) -> str | None:
         )
     if spread and max(N, L * K) > MOST_WITH_SPREAD:
         return (
-            f"{given} with N={N}, L={L} and K={K}: every user needs N x N matrices. "
+            f"{given} with N={N}, L={L} and K={K}: the work grows as the square of each size. "
             f"Keep N, and L times K, at most {MOST_WITH_SPREAD:,}."
         )
     if L * K * N > MOST_ENTRIES:

@@ -19,6 +19,8 @@ from mec_core.arrays import Array
 
 # At this many standard deviations a normal density is 2e-16 of its peak, as small as rounding.
 _GAUSSIAN_CUTOFF = 8.5
+# Beyond this many it is taken as constant, at exp(-100) of its peak, which avoids underflow.
+_GAUSSIAN_FLOOR = math.sqrt(200)
 
 
 def complex_normal(rng: Generator, shape: tuple[int, ...]) -> Array:
@@ -91,6 +93,13 @@ def plane_waves(antennas: int, spread: float) -> tuple[Array, Array]:
     return angles, steering(np.sin(angles), antennas)
 
 
+def _gaussian(distance: Array, deviation: float) -> Array:
+    """Return the normal density over its peak, in the memory of `distance`."""
+    distance *= distance
+    distance *= -0.5 / deviation**2
+    return np.exp(np.maximum(distance, -0.5 * _GAUSSIAN_FLOOR**2, out=distance), out=distance)
+
+
 def wave_shares(sine: Array, antennas: int, spread: float) -> Array:
     """Return the share (..., angle) of a user's scattered power in each of the `plane_waves`."""
     angles, deviation = plane_waves(antennas, spread)[0], math.radians(spread)
@@ -98,11 +107,14 @@ def wave_shares(sine: Array, antennas: int, spread: float) -> Array:
     # A linear array cannot tell front from back, so waves from behind are mirrored to the front.
     mirrors = 1 + int(_GAUSSIAN_CUTOFF * deviation / np.pi)
     density = np.zeros((*sine.shape, len(angles)))
-    for turn in range(-mirrors, mirrors + 1):
-        image = (-1) ** turn * direction + turn * np.pi
-        # The limit of 200 avoids underflow, and changes only terms below exp(-100).
-        density += np.exp(-0.5 * np.minimum(((angles - image) / deviation) ** 2, 200))
-    return density / density.sum(axis=-1, keepdims=True)
+    for turn in range(mirrors + 1):
+        # The images of this turn lie turn * pi to either side, so one is near and one is far.
+        offset = abs(angles - (-1) ** turn * direction)
+        density += _gaussian(turn * np.pi - offset, deviation)
+        if 0 < turn * np.pi < _GAUSSIAN_FLOOR * deviation:
+            density += _gaussian(turn * np.pi + offset, deviation)
+    density /= density.sum(axis=-1, keepdims=True)
+    return density
 
 
 def scattering(rng: Generator, sine: Array, antennas: int, spread: float | None) -> Array:
@@ -114,4 +126,8 @@ def scattering(rng: Generator, sine: Array, antennas: int, spread: float | None)
     if spread is None:
         return complex_normal(rng, (*sine.shape, antennas))
     shares = wave_shares(sine, antennas, spread)
-    return (np.sqrt(shares) * complex_normal(rng, shares.shape)) @ plane_waves(antennas, spread)[1]
+    waves = complex_normal(rng, shares.shape)
+    waves *= np.sqrt(shares)
+    # One product for all cells and users is quicker than one for each cell.
+    waves = waves.reshape(*sine.shape[:-2], math.prod(sine.shape[-2:]), shares.shape[-1])
+    return (waves @ plane_waves(antennas, spread)[1]).reshape(*sine.shape, antennas)

@@ -1,64 +1,89 @@
 """MMSE estimation under spatially correlated fading, which an angular spread causes.
 
-Each link has an N x N covariance R. Users are handled one at a time, so that memory stays small.
-For a uniform linear array R is Toeplitz, so it is stored as its 2N - 1 diagonals, lowest first. If
-Q is the covariance of the signal received on a user's pilot, the estimate is R Q^-1 times that
-signal.
+Each link has an N x N covariance R. For a uniform linear array R is Hermitian and Toeplitz, so only
+its first column is stored. If Q is the covariance of the signal received on a user's pilot, the
+estimate is R Q^-1 times that signal. `toeplitz` does that algebra. It is imported late, because it
+loads Numba.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mec_core import fading
 from mec_core.arrays import Array
-from mec_core.links.pilots import contaminators, pilot_energy
+from mec_core.links.pilots import contaminators, pilot_energy, total
 from mec_core.network import Paths
 from mec_core.scenario import Scenario
 
 # The noise is taken as at least this share of Q's trace. The covariances are nearly singular, and
 # the paper's noise is smaller than their rounding errors, so Q could not be inverted otherwise.
 _MIN_RELATIVE_NOISE = 1e-14
+# Realizations are handled in groups with about this many plane waves, so that memory stays small.
+_WAVES_IN_GROUP = 2**15
 
 
-def _diagonals(column: Array) -> Array:
-    """Return the 2N - 1 diagonals of a Hermitian Toeplitz matrix, given its first column."""
-    return np.concatenate([column[..., :0:-1], column.conj()], axis=-1)
+def _groups(scenario: Scenario, paths: Paths, ap: int) -> Iterator[tuple[slice, Paths]]:
+    """Yield groups of the flattened realizations, with their paths (group, L, K) to one AP."""
+    assert scenario.angular_spread is not None
+    L, K = scenario.L, scenario.K
+    waves = L * K * len(fading.plane_waves(scenario.N, scenario.angular_spread)[0])
+    size = max(1, _WAVES_IN_GROUP // waves)
+    to_ap = [
+        x[..., ap, :, :].reshape(-1, L, K) for x in (paths.direct, paths.scattered, paths.sine)
+    ]
+    for start in range(0, len(to_ap[0]), size):
+        group = slice(start, start + size)
+        yield group, Paths(*(x[group] for x in to_ap))
 
 
-def _toeplitz(diagonals: Array) -> Array:
-    """Build the N x N matrix from its diagonals."""
-    return sliding_window_view(diagonals, (len(diagonals) + 1) // 2)[::-1].copy()
+def _covariances(scenario: Scenario, paths: Paths, ap: int) -> tuple[Array, Array]:
+    """Return the first columns of the covariances at one AP, given the paths to it.
 
-
-def _trace_weights(matrix: Array) -> Array:
-    """Return the vector w for which tr(matrix R) = diagonals @ w, for any Toeplitz R."""
-    N = len(matrix)
-    padded = np.zeros((N, 2 * N), complex)
-    padded[:, :N] = matrix[:, ::-1]
-    # Reading the padded array with rows one entry shorter turns each diagonal into a column.
-    return padded.ravel()[:-N].reshape(N, -1).sum(axis=0)
-
-
-def _covariances(scenario: Scenario, paths: Paths, at: tuple[int, ...]) -> tuple[Array, Array]:
-    """Return the covariances at one AP, as diagonals. `at` indexes the realization and the AP.
-
-    The first result (L, K, 2N - 1) is every user's R. The second (K, 2N - 1) is the covariance of
-    the disturbance on each pilot: the noise, and the users of other cells who share it.
+    The first result (group, L, K, N) is every user's R. The second (group, K, N) is the covariance
+    of the disturbance on each pilot: the noise, and the users of other cells who share it.
     """
-    N, spread, ap = scenario.N, scenario.angular_spread, at[-1]
+    N, spread, power = scenario.N, scenario.angular_spread, paths.scattered
     assert spread is not None
-    power = paths.scattered[at]
-    waves = power[..., None] * fading.wave_shares(paths.sine[at], N, spread)
-    R = _diagonals((waves @ fading.plane_waves(N, spread)[1].view(float)).view(complex))
-    sharing = contaminators(scenario)[ap]
-    disturbance = np.tensordot(sharing, R, 1)
-    noise = scenario.resolved("noise_ul") / pilot_energy(scenario)
-    disturbance[:, N - 1] += np.maximum(
-        noise, _MIN_RELATIVE_NOISE * N * (sharing @ power + power[ap])
+    waves = power[..., None] * fading.wave_shares(paths.sine, N, spread)
+    # Each realization has a matrix product of its own, so its rounding ignores the others.
+    R = waves.reshape(len(waves), -1, waves.shape[-1]) @ fading.plane_waves(N, spread)[1].view(
+        float
     )
+    R = R.view(complex).reshape(*power.shape, N)
+    sharing = contaminators(scenario)[ap, :, None]
+    disturbance = total(sharing[..., None] * R, 1)
+    noise = scenario.resolved("noise_ul") / pilot_energy(scenario)
+    on_pilot = total(sharing * power, 1) + power[:, ap]
+    disturbance[..., 0] += np.maximum(noise, _MIN_RELATIVE_NOISE * N * on_pilot)
     return R, disturbance
+
+
+def _traces(sums: Array, columns: Array) -> Array:
+    """Return tr(X T) as (..., X, T), for Hermitian Toeplitz matrices T with first `columns`.
+
+    Each X is given by the `sums` of its lower diagonals. Its upper ones have the conjugate sums.
+    """
+    both_sides = 2 * sums
+    both_sides[..., 0] = sums[..., 0]
+    return both_sides.view(float) @ columns.view(float).swapaxes(-1, -2)
+
+
+def _moments_at_ap(scenario: Scenario, paths: Paths, ap: int) -> tuple[Array, Array]:
+    """Return the `moments` at one AP, given the paths (group, L, K) to it."""
+    from mec_core.links import toeplitz
+
+    K, L, N = scenario.K, scenario.L, scenario.N
+    R, disturbance = _covariances(scenario, paths, ap)
+    estimator, covariance = toeplitz.diagonal_sums(R[:, ap], R[:, ap] + disturbance)
+    on_pilot = _traces(estimator[..., None, :], R.swapaxes(1, 2))[:, :, 0].swapaxes(1, 2)
+    everyone = -1, L * K, N
+    variance = _traces(covariance, R.reshape(everyone))
+    if paths.direct.any():
+        direct = paths.direct[..., None] * fading.steering(paths.sine, N)
+        variance += _traces(covariance, direct.reshape(everyone))
+        variance += _traces((N - np.arange(N)) * direct[:, ap], R.reshape(everyone))
+    return on_pilot, np.maximum(variance, 0).reshape(-1, K, L, K)
 
 
 def moments(scenario: Scenario, paths: Paths) -> Iterator[tuple[Array, Array]]:
@@ -68,22 +93,12 @@ def moments(scenario: Scenario, paths: Paths) -> Iterator[tuple[Array, Array]]:
     pilot. The second (..., K, L, K) is the variance, for each of the AP's own users and each
     channel.
     """
-    K, L, N, networks = scenario.K, scenario.L, scenario.N, paths.scattered.shape[:-3]
-    diagonal_lengths = N - abs(np.arange(1 - N, N))
+    K, L, networks = scenario.K, scenario.L, paths.scattered.shape[:-3]
     for ap in range(L):
-        on_pilot, variance = np.empty((*networks, L, K), complex), np.empty((*networks, K, L, K))
-        for network in np.ndindex(networks):
-            at = (*network, ap)
-            R, disturbance = _covariances(scenario, paths, at)
-            direct = paths.direct[at][..., None] * _diagonals(fading.steering(paths.sine[at], N))
-            second_moment = R + direct
-            for k in range(K):
-                covariance = _toeplitz(R[ap, k])
-                estimator = np.linalg.solve(covariance + _toeplitz(disturbance[k]), covariance)
-                on_pilot[network][:, k] = R[:, k] @ _trace_weights(estimator)
-                from_estimate = second_moment @ _trace_weights(covariance @ estimator)
-                from_mean = R @ (diagonal_lengths * direct[ap, k].conj())
-                variance[network][k] = np.maximum((from_estimate + from_mean).real, 0)
+        on_pilot, variance = np.empty((*networks, L, K)), np.empty((*networks, K, L, K))
+        for group, to_ap in _groups(scenario, paths, ap):
+            found = _moments_at_ap(scenario, to_ap, ap)
+            on_pilot.reshape(-1, L, K)[group], variance.reshape(-1, K, L, K)[group] = found
         yield on_pilot, variance
 
 
@@ -92,11 +107,14 @@ def estimates(scenario: Scenario, paths: Paths, h: Array, z: Array) -> Array:
 
     The CN(0, 1) numbers `z` are coloured to give the noise and interference on each pilot.
     """
+    from mec_core.links import toeplitz
+
+    shape = h.shape
+    h, z = (x.reshape(-1, *shape[-3:]) for x in (h, z))
     estimated = np.empty(h.shape, complex)
-    for at in np.ndindex(h.shape[:-2]):
-        R, disturbance = _covariances(scenario, paths, at)
-        for k in range(scenario.K):
-            covariance, others = _toeplitz(R[at[-1], k]), _toeplitz(disturbance[k])
-            received = h[at][k] + np.linalg.cholesky(others) @ z[at][k]
-            estimated[at][k] = covariance @ np.linalg.solve(covariance + others, received)
-    return estimated
+    for ap in range(scenario.L):
+        for group, to_ap in _groups(scenario, paths, ap):
+            R, disturbance = _covariances(scenario, to_ap, ap)
+            at = group, ap
+            estimated[at] = toeplitz.estimate(R[:, ap], disturbance, h[at], z[at])
+    return estimated.reshape(shape)
