@@ -8,6 +8,7 @@ NAMES = (
     "solvers",
     "throughput",
     "paths",
+    "crowded",
     "certificates",
     "program",
     "network",

@@ -7,7 +7,7 @@ from threading import get_ident
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.charging.kernels import programs
+from mec_core.charging.kernels import crowded, programs
 from mec_core.charging.kernels.amplitudes import (
     Cell,
     add_beam,
@@ -26,10 +26,14 @@ from mec_core.solvers.jit import kernel_in_place
 def solve(problem: ChargingProblem, options: Options) -> Covariance:
     """Solve each cell by the first method that proves its answer optimal.
 
-    The methods are the dominant eigenbeam, coordinate ascent, and the fallback solver.
+    The methods are Newton's method if the cells are crowded, the dominant eigenbeam, coordinate
+    ascent, and the fallback solver.
     """
     out = KernelOutput.empty(problem, options.trace)
-    memory = _working_memory(*problem.h.shape[1:], get_ident())
+    K, M = problem.h.shape[1:]
+    if K >= crowded.MIN_USERS:
+        crowded.solve_cells(problem, out)
+    memory = _working_memory(K, M, get_ident())
     if _solve_by_fast_methods(*problem.plain_arrays, problem.P, *memory, *out):
         unsolved = np.flatnonzero(out.bound == inf)
         programs.solve_cells(*problem.arrays, False, unsolved, out)
@@ -63,8 +67,8 @@ def _solve_by_fast_methods(
 ) -> int:
     """Try the eigenbeam and then coordinate ascent on each cell. Return how many remain unsolved.
 
-    The last four arguments are the fields of a `KernelOutput`. Unsolved cells get an infinite
-    bound.
+    The last four arguments are the fields of a `KernelOutput`. A cell that already has a positive
+    bound there is left as it is. Unsolved cells get an infinite bound.
     """
     # The arrays arrive as plain tuples, which Numba accepts from Python faster than named ones.
     cell, beams = Cell(*cell_arrays), Beams(*beam_arrays)
@@ -73,7 +77,7 @@ def _solve_by_fast_methods(
     for i in range(cells):
         for k in range(K):
             harvest[k] = xi[i, k] * (T_c[i] * P)
-        if harvest[0] == 0:  # The cell has no charging time.
+        if harvest[0] == 0 or bound[i] > 0:  # The cell has no charging time, or is solved.
             continue
         fill_gram(h[i], harvest, cell.gram)
         bound[i] = eigenbeam(cell.gram, e[i], cell.Q, cell.scratch, cell.weight, trace[i])

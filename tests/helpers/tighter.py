@@ -24,6 +24,7 @@ TOLERANCES = {
     "charging.kernels.ascent": ["MARGIN"],
     "charging.kernels.max_min_descent": ["MARGIN"],
     "charging.kernels.certificate": ["MARGIN", "MAX_WASTED_POWER"],
+    "charging.kernels.newton": ["MARGIN", "STEP_TOLERANCE"],
     "charging.kernels.eigenbeam": ["RANK_ONE_TOLERANCE"],
     "charging.kernels.interior_point": ["TOLERANCE"],
     "charging.kernels.programs": ["ACCEPTED_LOSS"],

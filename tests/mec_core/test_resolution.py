@@ -56,6 +56,7 @@ def test_tighter_tolerances_move_no_mean():
         for scenario in SCENARIOS
         for option in OPTIONS
     ]
+    scenarios.append({"K": 20, "N": 16, "L": 1, "u": 2e4, "e": 0.05})  # for Newton's method
     printed = subprocess.run(
         [sys.executable, tighter.__file__],
         input=json.dumps(scenarios),
