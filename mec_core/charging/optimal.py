@@ -7,6 +7,7 @@ from threading import get_ident
 import numpy as np
 
 from mec_core.arrays import Array
+from mec_core.charging.crowding import uses_newtons_method
 from mec_core.charging.kernels import crowded, programs
 from mec_core.charging.kernels.amplitudes import (
     Cell,
@@ -31,7 +32,7 @@ def solve(problem: ChargingProblem, options: Options) -> Covariance:
     """
     out = KernelOutput.empty(problem, options.trace)
     K, M = problem.h.shape[1:]
-    if K >= crowded.MIN_USERS:
+    if uses_newtons_method(K):
         crowded.solve_cells(problem, out)
     memory = _working_memory(K, M, get_ident())
     if _solve_by_fast_methods(*problem.plain_arrays, problem.P, *memory, *out):

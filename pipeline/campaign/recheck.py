@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mec_core import Scenario
+from mec_core.charging.crowding import uses_newtons_method, without_newtons_method
 from mec_core.scenario import PARAMETERS
 from pipeline.archive import writer
 from pipeline.archive.corrections import corrections_of
@@ -100,6 +101,14 @@ class Recheck(Sweep):
             n: values for part in parts if part.size for n, values in self._solved(part).items()
         }
         return solved, not any(any(differences(solved[n], again[n], TOLERANCE)) for n in solved)
+
+
+class RecheckByAscent(Recheck):
+    """A `Recheck` that solves crowded cells by the methods that wrote formats 1 and 2."""
+
+    def solve(self, unit: Unit) -> Any:
+        with without_newtons_method():
+            return super().solve(unit)
 
 
 def _chosen_points(study: Study, stored: list[int]) -> set[int]:
@@ -256,7 +265,13 @@ def recheck(
         samples = list(_journal_samples(journal, job, points, count))
         if archived:
             samples += _archived_samples(folder / ARCHIVE, study, job, points, count)
-        return _compare(study, folder, job, samples, executor)
+        try:
+            return _compare(study, folder, job, samples, executor)
+        except ResultsDiffer:
+            crowded = any(uses_newtons_method(job.points[p].scenario.K) for p in points)
+            if study.format_version >= 3 or not crowded:
+                raise
+        return _compare(study, folder, RecheckByAscent(study), samples, executor)
 
     compared, random = compare(chosen, REALIZATIONS)
     if doubtful := {p for p in chosen if corrections_of(job.points[p].scenario, job.whole.version)}:

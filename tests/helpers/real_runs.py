@@ -11,8 +11,8 @@ import xarray as xr
 from processes import GIVE_UP_SECONDS, wait_until
 
 PYTHON = [sys.executable, "-m", "pipeline"]
-# K=32 makes a few seconds of work out of little data, so that a run can be caught halfway.
-STUDY = ["-m", "K=4,32", "realizations=1500"]
+# K=48 makes a few seconds of work out of little data, so that a run can be caught halfway.
+STUDY = ["-m", "K=4,48", "realizations=1500"]
 
 
 @contextmanager

@@ -15,9 +15,6 @@ from mec_core.charging.kernels.triangular import Channels, restore_beam, triangu
 from mec_core.charging.problem import ChargingProblem, KernelOutput
 from mec_core.solvers.jit import kernel_in_place
 
-# A cell with this many users is crowded. With fewer, coordinate ascent is about as fast or faster.
-MIN_USERS = 20
-
 
 def solve_cells(problem: ChargingProblem, out: KernelOutput) -> None:
     """Fill in the rows of `out`, with a factor of W, for the cells that Newton's method solves."""

@@ -9,6 +9,7 @@ from charging_cells import check
 import mec_core
 from mec_core import ChargingProblem, Scenario, Status, solve_charging
 from mec_core.arrays import take
+from mec_core.charging.crowding import without_newtons_method
 from mec_core.charging.kernels import crowded, programs
 from mec_core.charging.problem import KernelOutput
 
@@ -87,12 +88,12 @@ def test_each_users_energy_and_the_beams_agree_with_cvxpy():
 
 
 @pytest.mark.parametrize("keys", [{"e": 1e-3}, {"N": 2, "e": 1e-5}, {"e": 0}], ids=str)
-def test_cells_with_power_to_spare_get_the_least_power(keys, monkeypatch):
+def test_cells_with_power_to_spare_get_the_least_power(keys):
     problem = drawn(K=20, **keys)
     solution = solve_charging(problem, trace=50)
     assert (solution.transmitted < 0.9 * problem.T_c * problem.P).all()
-    monkeypatch.setattr(crowded, "MIN_USERS", 21)
-    expected = solve_charging(problem, trace=50)
+    with without_newtons_method():
+        expected = solve_charging(problem, trace=50)
     np.testing.assert_array_equal(solution.factor, expected.factor)
     np.testing.assert_array_equal(solution.trace, expected.trace)
 

@@ -65,6 +65,7 @@ STUDIES = {
     "idle_margin": f"{SMALL} sensitivity=-60 request_margin=0.2 store=cells",
     "margin": f"{SMALL} u=20 sensitivity=-30 request_margin=0.2 e=0.000001 store=cells",
     "network": f"{SMALL} interference=network u=40 store=cells",
+    "crowded": "K=32 first_realization=536",  # The release has a user's energy wrong by 2.6e-3.
     "unanswered": "interference=own_cell N=8 blocks=3 store=cells",
 }
 CORRECTED = {"margin": "request_margin", "network": "solver stopped", "unanswered": "no answer"}
