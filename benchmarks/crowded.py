@@ -41,7 +41,8 @@ for line in sys.stdin:
 
 def _cells(K: int, realizations: int, seed: int) -> ChargingProblem:
     scenario = Scenario(K=K)
-    return charging_problem(scenario, networks(scenario, realizations, seed), T_C).flattened()
+    network = networks(scenario, realizations, seed)
+    return charging_problem(scenario, network, np.array(T_C)).flattened()
 
 
 def growth() -> None:
