@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import IndexDataCacheFile, InTreeCacheLocator
+from numba.core.caching import FunctionCache, IndexDataCacheFile, InTreeCacheLocator
+from numba.core.runtime import rtsys
 
 from mec_core.solvers.cache import compiled_folder
 from mec_core.solvers.checked_files import CheckedFiles
@@ -38,7 +39,23 @@ class ContentLocator(InTreeCacheLocator):
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
 
 
+class _CacheWithoutCompiler(FunctionCache):
+    """Numba's cache, which here loads a kernel without first importing the rest of the compiler.
+
+    Those imports include SciPy's linear algebra, and take longer than loading all the solvers.
+    Machine code needs only Numba's memory allocator, unless it hashes strings, as no kernel does.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:
+            return super().load_overload(signature, context)
+
+
 check_overrides(ContentLocator)
+check_overrides(_CacheWithoutCompiler)
 check_overrides(CheckedFiles)
 
 
@@ -66,5 +83,5 @@ def njit_with_cache(function: Callable[..., Any], **options: Any) -> Any:
     expected = IndexDataCacheFile, folder, stamp
     if (type(files), Path(files._index_path).parent, files._source_stamp) != expected:
         raise ChangedInternals("the cache ignores its locator")
-    files.__class__ = CheckedFiles
+    files.__class__, compiled._cache.__class__ = CheckedFiles, _CacheWithoutCompiler
     return compiled

@@ -1,7 +1,7 @@
 """Loading or compiling a study's solvers ahead of the work, by solving one easy cell with each.
 
 The fallback solvers are left out. Most runs never need them, and compiling them would double the
-wait of a first run.
+wait of a first run. A long run has them compiled beside its work (`pipeline.execution.compiling`).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -22,8 +22,11 @@ def warm_up_calls(scenarios: Sequence[Scenario], regret: bool) -> list[Callable[
     in_stages = [scenario for scenario in scenarios if not scenario.joint]
     priced = [_least_energy(s) for s in scenarios if s.policy == "lyapunov" and s.battery]
     offloadings = _easy_cells([*in_stages, *priced], "solver", *offloading_keys)
-    chargings = _easy_cells(in_stages, "charging", "solver", *offloading_keys)
     joint = [scenario for scenario in scenarios if scenario.joint]
+    # Isotropic charging needs only the kernels that evaluate beams. A joint objective needs them
+    # too, and so a second worker can compile them while the first compiles the general solver.
+    evaluated = [Scenario(charging="isotropic")] if joint else []
+    chargings = _easy_cells([*in_stages, *evaluated], "charging", "solver", *offloading_keys)
     blocks = _easy_cells(joint, "objective", "charging", "solver", *offloading_keys)
     return [
         *(partial(offload_and_charge, *cell, regret=regret) for cell in blocks),

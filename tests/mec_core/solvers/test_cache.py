@@ -199,6 +199,20 @@ def test_an_inner_kernel_is_compiled_once_into_its_caller_and_still_runs_alone(t
         nested.outer(-1.0)
 
 
+def test_cached_code_runs_without_the_rest_of_the_compiler(toy, monkeypatch):
+    (toy / "kernels/nested.py").write_text(NESTED)
+    forget()
+    importlib.import_module("toy.kernels.nested").outer(2.0)
+    code = (
+        "import sys; from toy.kernels.nested import outer\n"
+        "print(outer(2.0).tolist(), 'numba.np.linalg' in sys.modules)"
+    )
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
+    monkeypatch.setenv(cache.CACHE_VARIABLE, str(cache.cache_root()))
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed == "[6.0, 6.0, 6.0] False\n"
+
+
 def test_another_users_code_is_not_run(toy, monkeypatch):
     start()
     monkeypatch.setattr(os, "geteuid", lambda: os.getuid() + 1)
