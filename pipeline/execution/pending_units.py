@@ -63,6 +63,11 @@ class PendingUnits:
     def __bool__(self) -> bool:
         return bool(self._ranges)
 
+    @property
+    def remaining(self) -> int:
+        """The number of realizations that no worker holds yet, over all groups."""
+        return self._remaining
+
     def take(self, workers: int) -> Unit:
         """Remove and return the next unit, sized for a pool of this many workers."""
         span = self._ranges.popleft()

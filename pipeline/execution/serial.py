@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from functools import partial
+from contextlib import closing
 from typing import Any
 
 from pipeline.errors import describe_error
 from pipeline.execution.interface import Executor, Job, Unit
 from pipeline.execution.pending_units import PendingUnits
+from pipeline.execution.postponed_units import PostponedUnits
 
 
 class SerialExecutor(Executor):
@@ -26,21 +27,28 @@ class SerialExecutor(Executor):
 
     def run(self, job: Job, todo: Iterable[Unit]) -> Iterator[tuple[Unit, Any]]:
         pending = PendingUnits(job, todo)
-        if pending:
-            if self._note:
-                self.announce(self._note)
-                self._note = None
-            # This import loads Numba, which is slow, so it waits until there is work.
-            from pipeline.execution.compiling import compile_once, prepare_job
+        if not pending:
+            return
+        if self._note:
+            self.announce(self._note)
+            self._note = None
+        # This import loads Numba, which is slow, so it waits until there is work.
+        from pipeline.execution.compiling import Postponed, UnitSolver, prepare_job
 
-            prepare_job(job)
-        while pending:
-            unit = pending.take(self.workers)
-            started = time.perf_counter()
-            try:
-                result = compile_once(partial(job.solve, unit))
-            except Exception as error:
-                pending.fail(unit, describe_error(error))
-            else:
-                pending.record(unit, time.perf_counter() - started)
-                yield unit, result
+        prepare_job(job)
+        postponed = PostponedUnits(pending)
+        with closing(UnitSolver(job)) as solver:
+            while pending or postponed.put_back_if_last():
+                unit = pending.take(self.workers)
+                started = time.perf_counter()
+                try:
+                    result = solver.solve(unit, postponed.allows(solver, unit, self.workers))
+                except Postponed:
+                    postponed.add(solver, unit)
+                except Exception as error:
+                    pending.fail(unit, describe_error(error))
+                else:
+                    seconds = time.perf_counter() - started
+                    pending.record(unit, seconds)
+                    postponed.record(solver, unit, seconds, solver.awaits_solver())
+                    yield unit, result

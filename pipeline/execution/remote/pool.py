@@ -37,6 +37,7 @@ from pipeline.execution.messages import (
     Start,
 )
 from pipeline.execution.pending_units import ATTEMPTS, IN_FLIGHT, PendingUnits
+from pipeline.execution.postponed_units import PostponedUnits
 from pipeline.execution.remote.worker import Outcome, Worker
 from pipeline.execution.remote.worker_notices import Node, WorkerNotices
 
@@ -86,6 +87,10 @@ class ActiveRun:
     warned: bool = False  # whether the user has been told that Ray has no free CPU
     error: str | None = None
     context: DriverContext | None = None
+    postponed: PostponedUnits = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.postponed = PostponedUnits(self.pending)
 
 
 class Pool:
@@ -115,6 +120,8 @@ class Pool:
                 event()
             del event  # It may hold a large job or result.
             run = self._run
+            if run and run.postponed.put_back_if_last():
+                self._assign_returned_units(run)
             if run and not run.in_flight and (run.error or not run.pending):
                 self._end()
 
@@ -268,7 +275,8 @@ class Pool:
             run.in_flight += 1
             if len(worker.units) == 1:
                 self._set_unit_deadline(worker, run)
-            reference = worker.actor.solve.remote(unit.group, unit.start, unit.stop)
+            may_postpone = run.postponed.allows(worker, unit, len(self._workers))
+            reference = worker.actor.solve.remote(unit.group, unit.start, unit.stop, may_postpone)
             self._when_answered(worker, reference, partial(self._on_solved, worker, run, unit))
 
     def _assign_returned_units(self, run: ActiveRun) -> None:
@@ -298,12 +306,16 @@ class Pool:
         worker.units.remove(unit)
         run.in_flight -= 1
         if outcome.result is None:
-            self._record_failure(run, unit, str(outcome.error))
+            if outcome.error is None:
+                run.postponed.add(worker, unit)
+            else:
+                self._record_failure(run, unit, outcome.error)
             self._set_unit_deadline(worker, run)
             run.wanting_work.add(worker)
             self._assign_returned_units(run)
         else:
             run.pending.record(unit, outcome.seconds)
+            run.postponed.record(worker, unit, outcome.seconds, outcome.awaits_solver)
             self._set_unit_deadline(worker, run)
             self._assign_units(worker, run)
             self._report(Solved(unit, outcome.result))

@@ -1,6 +1,7 @@
 """The pool of actors on an embedded Ray, with jobs that misbehave."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from late_kernel import LateKernel
 from processes import descendants, linux_only, living, titled, wait_until
 from toy_jobs import Faulty, Logged, Toy, Unprepared, Witness, collect
 
+from mec_core.solvers.cache import compiled_folder
 from pipeline.campaign.work import Sweep
 from pipeline.errors import UserError
 from pipeline.execution import Unit, open_executor
@@ -56,6 +59,19 @@ def test_runs_share_their_workers_even_after_one_is_abandoned(executor):
     before = witnesses(executor)
     collect(executor.run(Toy(), TODO), TODO)
     assert witnesses(executor).keys() == before.keys()
+
+
+def test_workers_solve_other_units_while_one_process_compiles(executor, tmp_path):
+    # The first units are slow, so that the run seems long when the kernel is first needed.
+    job = LateKernel(folder=tmp_path, needs=range(12, 28, 3), opens=40, slow_seconds=0.6)
+    todo = [Unit(0, 0, 1000)]
+    order = []
+    for unit, _ in executor.run(job.write_kernel(), todo):
+        order.append(unit.start)
+    shutil.rmtree(compiled_folder(tmp_path))
+    assert sorted(order) == list(range(1000))
+    assert len(job.compilers()) == 1
+    assert not job.was_compiled_by_worker()
 
 
 POLICY = """
