@@ -22,7 +22,9 @@ from pipeline.execution.environment import NO_OUTSIDE_CONTACT, prepare_home
 
 REPEATS = 3
 SWEEP = "-m", "T_d=20,40", "K=4,10"
-CROWDED = "N=8"  # fewer antennas than users
+CROWDED = *SWEEP, "N=8"  # fewer antennas than users
+JOINT = ("objective=net_energy",)
+LONG_RUN = "from benchmarks.late_fallback import print_pauses; print_pauses()"
 
 EMPTY_RAY = """
 import ray
@@ -41,24 +43,42 @@ main()
 """
 
 
-def _seconds(*arguments: str, environment: dict[str, str] | None = None) -> float:
-    started = time.perf_counter()
+def _output(*arguments: str, environment: dict[str, str] | None = None) -> str:
     run = subprocess.run(
         [sys.executable, *arguments], env=environment, capture_output=True, text=True
     )
     if run.returncode:
         sys.exit(run.stderr)
+    return run.stdout
+
+
+def _seconds(*arguments: str, environment: dict[str, str] | None = None) -> float:
+    started = time.perf_counter()
+    _output(*arguments, environment=environment)
     return time.perf_counter() - started
 
 
-def _sweep(*keys: str, environment: dict[str, str] | None = None) -> float:
+def _command(*keys: str, environment: dict[str, str] | None = None) -> float:
     with tempfile.TemporaryDirectory() as out:
-        return _seconds("-m", "pipeline", *SWEEP, *keys, f"out={out}", environment=environment)
+        return _seconds("-m", "pipeline", *keys, f"out={out}", environment=environment)
 
 
-def _sweep_with_empty_cache(*keys: str) -> float:
+def _as_text(ours: float, baseline: float) -> list[str]:
+    return [f"{ours:.2f}", f"{baseline:.2f}", f"{ours / baseline:.2f}"]
+
+
+def _cold_and_warm(*keys: str) -> list[str]:
+    """Time a command once with an empty compile cache, and then with the cache that it filled."""
     with tempfile.TemporaryDirectory() as cache:
-        return _sweep(*keys, environment={**os.environ, CACHE_VARIABLE: cache})
+        environment = {**os.environ, CACHE_VARIABLE: cache}
+        cold, *warm = (_command(*keys, environment=environment) for _ in range(1 + REPEATS))
+    return _as_text(cold, median(warm))
+
+
+def _longest_pause() -> list[str]:
+    with tempfile.TemporaryDirectory() as cache:
+        printed = _output("-c", LONG_RUN, environment={**os.environ, CACHE_VARIABLE: cache})
+    return _as_text(*map(float, printed.split()))
 
 
 def _empty_ray() -> float:
@@ -94,32 +114,39 @@ def _compare_times(ours: Callable[[], float], baseline: Callable[[], float]) -> 
     The two alternate, so that load affects both alike. The first round only fills the caches.
     """
     _, *turns = [(ours(), baseline()) for _ in range(1 + REPEATS)]
-    mine, theirs = map(median, zip(*turns, strict=True))
-    return [f"{mine:.2f}", f"{theirs:.2f}", f"{mine / theirs:.2f}"]
+    return _as_text(*map(median, zip(*turns, strict=True)))
 
 
 def main() -> None:
     sweep = f"`python -m pipeline {' '.join(SWEEP)}`"
     print_table(
-        f"Start-up, in seconds on the clock: the median of {REPEATS} runs",
+        f"Start-up, in seconds on the clock: the median of {REPEATS} runs, or one that compiles",
         ["Command", "Baseline", "Command's time", "Baseline's time", "Ratio"],
         [
             [
                 sweep,
                 "an empty embedded Ray, started and stopped",
-                *_compare_times(_sweep, _empty_ray),
+                *_compare_times(partial(_command, *SWEEP), _empty_ray),
             ],
             [
                 "the same, with an empty compile cache",
                 "a full one",
-                *_compare_times(_sweep_with_empty_cache, _sweep),
+                *_cold_and_warm(*SWEEP),
             ],
             [
-                f"the same with `{CROWDED}`, which needs charging's fallback solver",
+                f"the same with `{CROWDED[-1]}`, which needs charging's fallback solver",
                 "a full cache",
-                *_compare_times(
-                    partial(_sweep_with_empty_cache, CROWDED), partial(_sweep, CROWDED)
-                ),
+                *_cold_and_warm(*CROWDED),
+            ],
+            [
+                f"`python -m pipeline {JOINT[0]}`, with an empty compile cache",
+                "a full one",
+                *_cold_and_warm(*JOINT),
+            ],
+            [
+                "the longest pause between results, when a long run first needs a fallback solver",
+                "the delay of the unit that needs it",
+                *_longest_pause(),
             ],
             ["`--help`", "an empty Hydra application's", *_compare_times(_help, _empty_hydra)],
         ],
