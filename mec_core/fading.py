@@ -128,6 +128,5 @@ def scattering(rng: Generator, sine: Array, antennas: int, spread: float | None)
     shares = wave_shares(sine, antennas, spread)
     waves = complex_normal(rng, shares.shape)
     waves *= np.sqrt(shares)
-    # One product for all cells and users is quicker than one for each cell.
-    waves = waves.reshape(*sine.shape[:-2], math.prod(sine.shape[-2:]), shares.shape[-1])
-    return (waves @ plane_waves(antennas, spread)[1]).reshape(*sine.shape, antennas)
+    # Unlike `@`, this makes one product for all users, which is quicker than one for each cell.
+    return np.tensordot(waves, plane_waves(antennas, spread)[1], 1)
