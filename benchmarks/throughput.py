@@ -37,7 +37,7 @@ LINK_OPTIONS = {
     "pilot_reuse=2": REALIZATIONS,
     "pilot_reuse=4": REALIZATIONS,
     "rician_factor=10": 6_000,
-    "angular_spread=10": 512,
+    "angular_spread=10": 1_000,
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mec_core import fading
 from mec_core.arrays import Array
-from mec_core.links.pilots import contaminators, pilot_energy, total
+from mec_core.links.pilots import contaminators, pilot_energy
 from mec_core.network import Paths
 from mec_core.scenario import Scenario
 
@@ -51,10 +51,10 @@ def _covariances(scenario: Scenario, paths: Paths, ap: int) -> tuple[Array, Arra
         float
     )
     R = R.view(complex).reshape(*power.shape, N)
-    sharing = contaminators(scenario)[ap, :, None]
-    disturbance = total(sharing[..., None] * R, 1)
+    sharing = contaminators(scenario)[ap]
+    disturbance = (sharing @ R.reshape(len(R), scenario.L, -1)).reshape(R[:, ap].shape)
     noise = scenario.resolved("noise_ul") / pilot_energy(scenario)
-    on_pilot = total(sharing * power, 1) + power[:, ap]
+    on_pilot = sharing @ power + power[:, ap]
     disturbance[..., 0] += np.maximum(noise, _MIN_RELATIVE_NOISE * N * on_pilot)
     return R, disturbance
 

@@ -6,8 +6,8 @@ Toeplitz matrices, and are given by their first columns.
 The method is Schur's algorithm. Let u_n be the filter that leaves the error of predicting antenna n
 from the antennas before it, and let the pivot p_n be that error's variance. The errors are
 uncorrelated, so Q^-1 is the sum of u_n u_n^H / p_n. A lattice recursion gives u_n, Q u_n and R u_n
-from those of the order before. Levinson's algorithm would multiply Q and R by u_n instead, which
-loses most digits when Q is nearly singular, as it is here.
+from those of the order before. Q and R are never multiplied by u_n directly: Q is nearly singular
+here, so the filters are large, and those products would cancel.
 
 A *sequence* holds a matrix's 2N - 1 diagonals, filtered by u_n. Each order shortens it by one, and
 its last N entries are the matrix times u_n. In Q's, entry N - 1 is p_n, and the entry before the
@@ -42,10 +42,13 @@ def _start(sequence: Array, column: Array) -> None:
 
 
 @kernel_in_place
-def _raise_order(sequence: Array, start: int, stop: int, reflection: complex) -> None:
-    """Subtract from the entries `start:stop` their conjugated mirror image, times `reflection`."""
+def _raise_order(sequence: Array, start: int, stop: int, reach: int, reflection: complex) -> None:
+    """Subtract from the entries `start:stop` their conjugated mirror image, times `reflection`.
+
+    Only `reach` entries at either end change. That skips the zeros in the middle of Q's sequence.
+    """
     size = np.sqrt(reflection.real**2 + reflection.imag**2)
-    shrink, pairs = (1 - size) * (1 + size), (stop - start) // 2
+    shrink, pairs = (1 - size) * (1 + size), min(reach, (stop - start) // 2)
     for i in range(pairs):
         low, high = _get(sequence, start + i), _get(sequence, stop - 1 - i)
         low -= reflection * high.conjugate()
@@ -53,7 +56,7 @@ def _raise_order(sequence: Array, start: int, stop: int, reflection: complex) ->
         high = complex(shrink * high.real, shrink * high.imag) - reflection * low.conjugate()
         _put(sequence, start + i, low)
         _put(sequence, stop - 1 - i, high)
-    if (stop - start) % 2:
+    if (stop - start) % 2 and pairs < reach:
         middle = _get(sequence, start + pairs)
         _put(sequence, start + pairs, middle - reflection * middle.conjugate())
 
@@ -79,17 +82,18 @@ def _sum_diagonals(row: Array, Tu: Array, Ru: Array, scale: float, sums: Array) 
 
     `Tu` and `Ru` are of the last order, and `scale` is 1 over its pivot. By the Christoffel-Darboux
     formula, they give the difference between an entry of the product and the one up and left of it.
+    Each difference counts once for every later entry of its diagonal. `row` is overwritten.
     """
     N = sums.shape[1]
     for lag in range(N):
-        _put(sums, lag, _get(row, lag))
-    for i in range(1, N):
-        entering, leaving = _get(Tu, N - 1 - i) * scale, _get(Tu, i - 1).conjugate() * scale
-        for lag in range(N - i):
-            entry = _get(row, lag) + entering * _get(Ru, N - 1 - i - lag).conjugate()
-            entry -= leaving * _get(Ru, i - 1 + lag)
-            _put(row, lag, entry)
-            _put(sums, lag, _get(sums, lag) + entry)
+        _put(sums, lag, (N - lag) * _get(row, lag))
+        _put(row, lag, (N - 1 - lag) * _get(Ru, lag))
+    for i in range(N - 1):
+        entering = (i + 1) * scale * _get(Ru, i).conjugate()
+        leaving = scale * _get(Tu, i).conjugate()
+        for lag in range(N - 1 - i):
+            change = entering * _get(Tu, i + lag) - leaving * _get(row, i + lag)
+            _put(sums, lag, _get(sums, lag) + change)
 
 
 @kernel_in_place
@@ -109,9 +113,9 @@ def _diagonal_sums(R: Array, Q: Array, work: Array, sums: Array) -> None:
             _add(row, 0, N, _get(Ru, first).conjugate() * scale, Ru, first)
             if first:
                 reflection = _get(Qu, first - 1) * scale
-                _raise_order(Qu, 0, N + first - 1, reflection)
-                _raise_order(Ru, 0, N + first - 1, reflection)
-                _raise_order(u, first - 1, N, reflection)
+                _raise_order(Qu, 0, N + first - 1, first, reflection)
+                _raise_order(Ru, 0, N + first - 1, N, reflection)
+                _raise_order(u, first - 1, N, N, reflection)
         _sum_diagonals(row, Ru, Ru, scale, sums[1, user])
         # The first row of Q^-1 is the last filter, reversed and divided by its pivot.
         for i in range(N):
@@ -152,9 +156,9 @@ def _estimate(R: Array, D: Array, Q: Array, z: Array, work: Array, h: Array) -> 
             _add(estimated, 0, N, weight, Ru, first)
             if first:
                 reflection = _get(Qu, first - 1) * scale
-                _raise_order(Qu, 0, N + first - 1, reflection)
-                _raise_order(Ru, 0, N + first - 1, reflection)
-                _raise_order(Du, 0, N + first - 1, _get(Du, first - 1) * scale_of_D)
+                _raise_order(Qu, 0, N + first - 1, first, reflection)
+                _raise_order(Ru, 0, N + first - 1, N, reflection)
+                _raise_order(Du, 0, N + first - 1, first, _get(Du, first - 1) * scale_of_D)
         for i in range(N):
             h[user, i] = _get(estimated, i)
 
