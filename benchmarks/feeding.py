@@ -21,10 +21,12 @@ from benchmarks.timing import print_table
 from pipeline.campaign.run import solve_study
 from pipeline.execution import Executor, Job, Unit, open_executor
 from pipeline.execution.pending_units import IN_FLIGHT, PendingUnits
+from pipeline.execution.transport import Pickled
 from pipeline.settings.study import read_study
 
 SUMMARY = "K=4 store=summary"
 LARGE_POOL = 1000
+LONG_RUN = 200_000  # realizations, enough for an archive with stripes
 SLEEPING_WORKERS = 64
 # This many units are enough for the journal to merge its summaries several times.
 SUMMARIES = 6000
@@ -97,11 +99,11 @@ class Sample:
     @classmethod
     def of(cls, study: str, workers: int) -> "Sample":
         """Solve a unit of `study`, of the size that a pool of `workers` would be given."""
-        job = _StubExecutor().drive(study, 1)
+        job = _StubExecutor().drive(study, LONG_RUN)
         job.prepare()
         backlog = PendingUnits(job, [Unit(0, 0, 10**12)])
-        # Units start small, and have grown to their usual size by the fifth.
-        for _ in range(5):
+        # Units start small, and have their usual size and ends by the sixth.
+        for _ in range(6):
             unit = backlog.take(workers)
             started = time.process_time()
             result = job.solve(unit)
@@ -124,7 +126,7 @@ class Sample:
                 yield Unit(0, unit.start * self.size, unit.stop * self.size), result
 
         total = count + 2 * skipped
-        _StubExecutor(results()).drive(self.study, total * self.size)
+        _StubExecutor(results()).drive(self.study, max(total * self.size, LONG_RUN))
         return (readings[1] - readings[0]) / count
 
     def columns(self, costs: Any) -> list[str]:
@@ -154,7 +156,7 @@ def driver_load() -> None:
             sample = Sample.of(study, workers)
             _, *costs = sample.replay(executor, count)
             name = f"`{study}`" + (f", cut for {workers:,} workers" if workers > 1 else "")
-            kilobytes = sum(memoryview(buffer).nbytes for buffer in sample.result) / 1e3
+            kilobytes = Pickled.of(sample.result).nbytes / 1e3
             unit = f"{kilobytes:,.0f}", f"{1e3 * sample.seconds:,.0f}"
             rows.append([name, *unit, *sample.columns(np.array(costs))])
     print_table(

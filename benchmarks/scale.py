@@ -97,6 +97,26 @@ def _long_runs(most: int) -> None:
     print_table("Their ratios", ["", "Ratio"], [[k, f"{v:.2f}"] for k, v in ratios.items()])
 
 
+def _storing(count: int) -> None:
+    """Compare whole runs that store every realization with those that store a summary."""
+    _observe_run(*SUMMARY.split(), "realizations=10", "executor=serial")  # This compiles.
+    studies = "K=4", SUMMARY
+    turns = [[_observe_run(*s.split(), f"realizations={count}") for s in studies] for _ in range(2)]
+    best = [min(runs, key=lambda run: run.ended) for runs in zip(*turns, strict=True)]
+    rows = []
+    for study, run in zip(studies, best, strict=True):
+        after = run.ended - run.last_solved
+        times = (f"{t:.1f}" for t in (run.first_solved, run.solving, after, run.ended))
+        ratios = run.ended / best[-1].ended, after / run.ended
+        rows.append([f"`{study}`", *times, *(f"{ratio:.2f}" for ratio in ratios)])
+    heading = ["Starting", "Solving", "After the last result", "Whole run"]
+    print_table(
+        f"{count:,} realizations: seconds on the clock, the quicker of two runs",
+        ["Study", *heading, "Over the summary", "Share after the last result"],
+        rows,
+    )
+
+
 def _first_solve() -> None:
     """Print the time until the first result, for one grid point and for a large grid."""
     grids = (), GRID
@@ -135,6 +155,7 @@ def _two_workers() -> None:
 def main(realizations: int = REALIZATIONS, chosen: Sequence[str] = ()) -> None:
     parts: dict[str, Callable[[], None]] = {
         "long_runs": lambda: _long_runs(realizations),
+        "storing": lambda: _storing(realizations),
         "two_workers": _two_workers,
         "first_solve": _first_solve,
         "driver_load": driver_load,

@@ -3,12 +3,12 @@
 from mec_core.moved import Moves, Renames
 
 MOVED: Moves = {
-    "pipeline.archive": "pipeline.archive.writer",
+    "pipeline.archive": ("pipeline.archive.writer", "pipeline.archive.previous"),
     "pipeline.archive.caveats": "pipeline.archive.limitations",
     "pipeline.archive.census": "pipeline.archive.status_counts",
     "pipeline.archive.disk.draft": "pipeline.archive.disk.atomic_write",
     "pipeline.array_formats": "pipeline.inputs.array_formats",
-    "pipeline.campaign": "pipeline.campaign.run",
+    "pipeline.campaign": ("pipeline.campaign.run", "pipeline.campaign.campaign"),
     "pipeline.campaign.blocks": ("mec_core.simulation.block", "mec_core.simulation.realizations"),
     "pipeline.campaign.draws": "mec_core.simulation.streams",
     "pipeline.campaign.intake": "pipeline.campaign.journal_writer",
@@ -75,6 +75,14 @@ MOVED: Moves = {
 }
 
 RENAMED: Renames = {
+    "pipeline.archive.writer": {
+        "Held": "pipeline.archive.previous:Held",
+        "inspect": "pipeline.archive.previous:inspect",
+    },
+    "pipeline.campaign.run": {
+        "MOST_REALIZATION_BYTES": "pipeline.campaign.campaign:MOST_REALIZATION_BYTES",
+        "checkpoints": "pipeline.campaign.campaign:checkpoints",
+    },
     "pipeline.archive.summary.writing": {
         "CHUNK_CACHE_BYTES": "pipeline.archive.disk.checksums:CHUNK_BYTES"
     },

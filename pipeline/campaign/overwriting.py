@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pipeline.archive.disk.folder import ARCHIVE, JOURNAL
 from pipeline.archive.disk.journal import Journal
+from pipeline.archive.disk.part_file import part_paths
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import open_netcdf
 from pipeline.report.page.file import remove_page
@@ -25,7 +26,7 @@ def check_replaceable(folder: Path) -> None:
 
 def replaced_bytes(folder: Path) -> int:
     """The space on the disk that `remove_results` frees."""
-    paths = folder / ARCHIVE, folder / JOURNAL
+    paths = folder / ARCHIVE, folder / JOURNAL, *part_paths(folder / JOURNAL)
     return sum(path.stat().st_size for path in paths if path.is_file())
 
 

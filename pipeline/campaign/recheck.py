@@ -16,11 +16,12 @@ import numpy as np
 from mec_core import Scenario
 from mec_core.charging.crowding import uses_newtons_method, without_newtons_method
 from mec_core.scenario import PARAMETERS
-from pipeline.archive import writer
+from pipeline.archive import previous
 from pipeline.archive.corrections import corrections_of
 from pipeline.archive.disk.folder import ARCHIVE
 from pipeline.archive.disk.journal import Journal
 from pipeline.archive.records import Layout
+from pipeline.archive.stripes import values_in
 from pipeline.campaign.stored_samples import (
     StoredSummary,
     StoredValues,
@@ -137,12 +138,12 @@ def _archived_samples(
     path: Path, study: Study, job: Recheck, points: Collection[int], count: int
 ) -> Iterator[Sample]:
     first = study.run.first_realization
-    for point, source, index, held in writer.stored_points(path, study):
+    for point, source, index, held in previous.stored_points(path, study):
         if point not in points:
             continue
         layout = job.layouts[point]
         if layout.store == "summary":
-            payload = writer.stored_summary(source, index, job.whole, layout.blocks)
+            payload = previous.stored_summary(source, index, job.whole, layout.blocks)
             span = range(first, first + held)
             yield StoredSummary(point, span, payload, job.whole.summary_variables, layout, count)
             continue
@@ -168,7 +169,7 @@ def _journal_samples(
         layout, wanted = job.layouts[point], max(0, count - taken[point])
         taken[point] += stop - start
         if layout.store != "summary":
-            views = layout.views(payload)
+            views = values_in(payload, stop - start, job.whole, layout)
             found = set(np.unique(views["status"]))
             if wanted or not found <= statuses[point]:
                 statuses[point] |= found

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from mec_core import Outcome, Scenario, Simulation
-from mec_core.arrays import Array
 from mec_core.simulation.bounding import KEYS_IGNORED_BY_BOUND
 from mec_core.simulation.streams import Draws
 from pipeline.archive.records import Layout
+from pipeline.archive.stripes import Stripes
 from pipeline.archive.variables import stored_values
 from pipeline.archive.variables.declaration import CUSTOM_SCHEMES
 from pipeline.campaign.warm_up import warm_up_calls
@@ -81,7 +81,11 @@ class Sweep:
 
     `version` is the archive's format. The grid points whose indices are in `apart` share no group
     with the others, which is useful when only they are partly solved already.
+
+    If the job has `stripes`, each buffer is cut into a list of pieces (see `archive/stripes.py`).
     """
+
+    stripes: Stripes | None = None
 
     def __init__(
         self,
@@ -120,7 +124,21 @@ class Sweep:
     def grain(self, group: int) -> int:
         return self._draws(group).batch_size
 
+    def choose_stripes(self, first: int, count: int) -> None:
+        """Set `stripes` for an archive of `count` realizations from the number `first` on."""
+        groups = range(len(self.groups))
+        # A group of many grid points needs units of twice the usual size to fill its chunks.
+        most = 2 * min(map(self._fitting_in_memory, groups))
+        grain = max(map(self.grain, groups))
+        self.stripes = Stripes.choose(self.whole, first, count, len(self.points), most, grain)
+
+    def preferred_ends(self) -> tuple[int, int] | None:
+        return self.stripes and (self.stripes.first, self.stripes.size)
+
     def largest(self, group: int) -> int:
+        return max(self._fitting_in_memory(group), self.stripes.size if self.stripes else 0)
+
+    def _fitting_in_memory(self, group: int) -> int:
         layout = self.layouts[self.groups[group][0]]
         whole_traces = 8 * layout.L * self.trace
         size = len(self.groups[group]) * (layout.realization_bytes + whole_traces)
@@ -148,7 +166,7 @@ class Sweep:
         for part in self.preparations():
             part()
 
-    def solve(self, unit: Unit) -> list[Array]:
+    def solve(self, unit: Unit) -> list[Any]:
         sources = self._sources(unit.group)
         layout = self.layouts[sources[0]]
         buffers = {i: np.empty(unit.size * layout.realization_bytes, np.uint8) for i in {*sources}}
@@ -157,6 +175,9 @@ class Sweep:
             rows = slice(part.start - unit.start, part.stop - unit.start)
             for name, value in values.items():
                 views[index][name][rows, number] = value
+        if self.stripes:
+            pieces = {i: self.stripes.cut(each, layout, unit.start) for i, each in buffers.items()}
+            return [pieces[index] for index in sources]
         return [buffers[index] for index in sources]
 
     def _values(self, unit: Unit) -> Iterator[tuple[int, range, int, dict[str, Any]]]:

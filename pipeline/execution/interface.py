@@ -26,9 +26,11 @@ class Unit:
 class Job(Protocol):
     """Work that can be pickled, and whose results do not depend on how it is cut into units.
 
-    A job may also define two optional methods. `smallest(group)` returns the fewest realizations
+    A job may also define three optional methods. `smallest(group)` returns the fewest realizations
     that are worth a unit. `preparations()` returns the steps of `prepare` as functions that workers
     may call in any order, so that different workers can compile different solvers.
+    `preferred_ends()` returns None, or `(first, step)` if units of about `step` realizations or
+    more should end at `first` plus a multiple of `step`.
 
     The workers of a node share one read-only copy of each contiguous array of 1 MiB or more.
     """

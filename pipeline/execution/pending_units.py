@@ -50,6 +50,8 @@ class PendingUnits:
     def __init__(self, job: Job, todo: Iterable[Unit]) -> None:
         self._ranges = deque(unit for unit in todo if unit.size > 0)
         groups = {unit.group for unit in self._ranges}
+        preferred_ends = getattr(job, "preferred_ends", lambda: None)
+        self._preferred_ends: tuple[int, int] | None = preferred_ends()
         self._grain = {group: job.grain(group) for group in groups}
         self._largest = {group: job.largest(group) for group in groups}
         smallest = getattr(job, "smallest", lambda _: 1)
@@ -96,6 +98,10 @@ class PendingUnits:
             size = int(min(target_size, max(fair_share, least_size), timed_size * growth))
         size = max(size, self._smallest[span.group])
         stop = span.start + max(1, min(size, self._largest[span.group]))
+        if self._preferred_ends and 2 * size >= self._preferred_ends[1]:
+            first, step = self._preferred_ends
+            stop = max(stop, span.start + step)
+            return min(stop - (stop - first) % step, span.stop)
         if stop >= span.stop:
             return span.stop
         aligned = stop - stop % self._grain[span.group]

@@ -4,9 +4,14 @@ import pickle
 import select
 import socket
 import struct
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 _LENGTH = struct.Struct("<Q")
+_SOCKET_BYTES = 2**22  # With a large buffer in the socket, the two ends seldom wake each other.
+# Fresh memory costs more than receiving into it, so a few buffers of these sizes are used again.
+_REUSED_SIZES = range(2**18, 2**23)
+_MOST_REUSED = 8
 
 
 class Pickled(NamedTuple):
@@ -45,6 +50,15 @@ class Pickled(NamedTuple):
         return pickle.loads(self.head, buffers=self.buffers)
 
 
+def _is_viewed(buffer: bytearray) -> bool:
+    """Whether an array or a view shares the buffer's memory. Python then refuses to resize it."""
+    try:
+        buffer.append(buffer.pop())
+    except BufferError:
+        return True
+    return False
+
+
 class Connection:
     """One end of a socket pair, which sends and receives Python objects.
 
@@ -53,6 +67,9 @@ class Connection:
 
     def __init__(self, end: socket.socket) -> None:
         self._socket = end
+        self._reused: list[bytearray] = []
+        with suppress(OSError):
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
 
     @property
     def closed(self) -> bool:
@@ -60,6 +77,7 @@ class Connection:
 
     def close(self) -> None:
         self._socket.close()
+        self._reused = []
 
     def poll(self, seconds: float) -> bool:
         """Wait up to `seconds`, and return whether a message has begun or the other end closed."""
@@ -81,9 +99,18 @@ class Connection:
         head, sizes = pickle.loads(self._read(length))
         return Pickled(head, [self._read(size) for size in sizes]).open()
 
-    def _read(self, size: int) -> bytearray:
-        data = bytearray(size)
-        rest = memoryview(data)
+    def _memory(self, size: int) -> memoryview:
+        """Return `size` bytes that nothing else uses."""
+        if size not in _REUSED_SIZES:
+            return memoryview(bytearray(size))
+        free = (each for each in self._reused if len(each) >= size and not _is_viewed(each))
+        if (buffer := next(free, None)) is None:
+            buffer = bytearray(size + size // 16)  # The next result may be a little larger.
+            self._reused = [buffer, *self._reused][:_MOST_REUSED]
+        return memoryview(buffer)[:size]
+
+    def _read(self, size: int) -> memoryview:
+        rest = data = self._memory(size)
         while rest:
             if not (count := self._socket.recv_into(rest, 0, socket.MSG_WAITALL)):
                 raise EOFError

@@ -8,7 +8,7 @@ archive only if that has not changed since the run read it.
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -80,23 +80,32 @@ def _move_into_place(temporary: Path, path: Path, seen: Stamp) -> None:
 
 
 @contextmanager
-def replacing(path: Path, seen: Stamp) -> Iterator[Any]:
-    """Yield an empty NetCDF dataset, which replaces `path` when the block ends without error.
+def netcdf_errors(path: Path) -> Iterator[None]:
+    """Raise `OSError` in place of the `RuntimeError` with which NetCDF reports a full disk."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(None, f"{error}, as on a full disk", str(path)) from error
 
+
+@contextmanager
+def replacing(path: Path, seen: Stamp, begun: Path | None = None) -> Iterator[Any]:
+    """Yield a NetCDF dataset, which replaces `path` when the block ends without error.
+
+    The dataset is empty, or else it is the file `begun`, which is not deleted after an error.
     `seen` is the stamp that `path` had when the caller read it, or None if there was no file. If
     the stamp has changed, `ArchiveChanged` is raised and the file stays as it is.
     """
     check_unchanged(path, seen)
-    with temporary_file_for(path) as temporary:
+    with nullcontext(begun) if begun else temporary_file_for(path) as temporary:
         try:
-            with open_netcdf(temporary, "w") as dataset:
+            with netcdf_errors(path), open_netcdf(temporary, "r+" if begun else "w") as dataset:
                 yield dataset
             with temporary.open("rb") as file:
                 sync(file.fileno())
             _move_into_place(temporary, path, seen)
         except FileNotFoundError as error:
             raise ArchiveChanged(path) from error
-        except RuntimeError as error:  # NetCDF reports a full disk in this way.
-            raise OSError(None, f"{error}, as on a full disk", str(path)) from error
-    # The new name must be on disk before the caller deletes the journal.
-    sync_folder(path.parent)
+        # The new name must be on disk before the old name or the journal is deleted.
+        sync_folder(path.parent)
+        temporary.unlink(missing_ok=True)

@@ -23,7 +23,7 @@ CHUNK_BYTES = 2**16  # Writing a part of a chunk rewrites all of it, so chunks a
 CACHE_BYTES = 2**21  # of each variable: a chunk for each grid point of a group
 # Fletcher-32 accepts a chunk that was zeroed together with its sum, and cannot tell the bytes 255
 # from 0. Compression notices both, so it is added for chunks below this size, and for int8 codes.
-_SMALL_CHUNK_BYTES = 2**13
+SMALL_CHUNK_BYTES = 2**13
 _VERIFIED_AT_ONCE = 2**22  # bytes
 _NC_COMPACT, _NC_GLOBAL = 2, -1  # constants of NetCDF's C interface
 
@@ -57,6 +57,12 @@ def _block_shape(shape: Sequence[int], itemsize: int, most_bytes: int) -> list[i
     return block[::-1]
 
 
+def needs_compression(kind: Any, count: int) -> bool:
+    """Whether Fletcher-32 alone is too weak for a chunk of `count` values of this type."""
+    itemsize = np.dtype(kind).itemsize
+    return itemsize == 1 or count * itemsize < SMALL_CHUNK_BYTES
+
+
 def create_variable(
     dataset: Any,
     name: str,
@@ -75,12 +81,11 @@ def create_variable(
     itemsize, cache_bytes = np.dtype(kind).itemsize, CHUNK_BYTES if chunk else CACHE_BYTES
     shape = [len(dataset.dimensions[dimension]) for dimension in dimensions]
     chunk = chunk or _block_shape(shape, itemsize, CHUNK_BYTES)
-    needs_compression = itemsize == 1 or math.prod(chunk) * itemsize < _SMALL_CHUNK_BYTES
     return dataset.createVariable(
         name,
         kind,
         dimensions,
-        zlib=compressed or needs_compression,
+        zlib=compressed or needs_compression(kind, math.prod(chunk)),
         complevel=4 if compressed else 1,
         shuffle=compressed,
         fletcher32=True,
@@ -93,10 +98,10 @@ def _with_checksums(dataset: Any) -> list[Any]:
     return [v for v in dataset.variables.values() if (v.filters() or {}).get("fletcher32")]
 
 
-def limit_caches(dataset: Any) -> None:
+def limit_caches(dataset: Any, size: int = CACHE_BYTES // 8) -> None:
     """Shrink NetCDF's cache of chunks, which by default takes up to 64 MB for each variable."""
     for variable in _with_checksums(dataset):
-        variable.set_var_chunk_cache(size=CACHE_BYTES // 8)
+        variable.set_var_chunk_cache(size=size)
 
 
 def _pieces(variable: Any) -> Iterator[Any]:

@@ -16,6 +16,9 @@ class Coverage:
     def __init__(self) -> None:
         self._ranges: dict[int, list[tuple[int, int]]] = defaultdict(list)
 
+    def __bool__(self) -> bool:
+        return any(self._ranges.values())
+
     def add(self, point: int, start: int, stop: int) -> None:
         """Mark the point's realizations from `start` up to, but excluding, `stop` as finished."""
         self._ranges[point] = _merged([*self._ranges[point], (start, stop)])

@@ -8,6 +8,9 @@ The first record is the study record. Its payload is the study's configuration a
 of a grid point it holds the seal, a checksum that identifies the study. The CRC of every other
 record starts from the seal, so a record of another study fails the check. Journals of early
 releases have the seal 0.
+
+If `REFERENCE` is added to a record's grid point, its results lie in a part file, and its payload
+says where (see `part_file.py`).
 """
 
 import os
@@ -19,6 +22,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 MAGIC = b"mec-charging journal 1\n"
+REFERENCE = 2**31
 _HEADER = struct.Struct("<4Q")
 _CHECKSUM = struct.Struct("<I")
 # No real header exceeds these limits. The first also keeps a damaged length from filling memory.

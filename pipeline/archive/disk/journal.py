@@ -5,6 +5,8 @@ skips the damaged ones, so their realizations are solved again.
 
 With `store=summary`, a record holds statistics over its realizations instead of their values. Such
 a summary record cannot be split, and no realization may be counted in two of them.
+
+A record may also refer to chunks in a part file. When it is read, their list is its payload.
 """
 
 import json
@@ -13,6 +15,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +23,8 @@ from pipeline.archive.disk import framing
 from pipeline.archive.disk.atomic_write import temporary_file_for
 from pipeline.archive.disk.coverage import Coverage
 from pipeline.archive.disk.folder import FolderInUse, stamp, sync, sync_folder
-from pipeline.archive.disk.framing import Record
+from pipeline.archive.disk.framing import REFERENCE, Record
+from pipeline.archive.disk.part_file import PartFile, part_path, part_paths, read_chunks, token_in
 
 __all__ = ["SECONDS_BETWEEN_SYNCS", "Journal", "Record"]
 
@@ -48,6 +52,7 @@ class Journal:
     def __init__(self, path: Path, ignored: bool = False) -> None:
         self.path, self.ignored = path, ignored
         self._descriptor: int | None = None
+        self._part: PartFile | None = None  # the one that is synced with the journal
         self._sync_thread = threading.Thread()
         self._last_sync = time.monotonic()
         self._sync_error: OSError | None = None
@@ -104,6 +109,8 @@ class Journal:
 
     def _fits(self, point: int, count: int, length: int) -> bool:
         """Return whether `length` bytes could hold `count` realizations of this grid point."""
+        if point >= REFERENCE:
+            return True
         if (sizes := self._realization_bytes) is None:
             return self._summaries or length % count == 0
         return point < len(sizes) and (self._summaries or length == count * sizes[point])
@@ -122,11 +129,24 @@ class Journal:
         for _ in self.records():
             pass
 
-    def records(self) -> Iterator[Record]:
-        """Read the file and yield its usable records. Afterwards, only these count as finished."""
+    def _with_chunks(self, record: Record) -> Record | None:
+        """Replace a reference by its chunks, or return None if they are lost."""
+        # A part file that has become the archive is gone, which is no damage.
+        with suppress(FileNotFoundError):
+            if chunks := read_chunks(self.path, record.payload):
+                return Record(record.point - REFERENCE, record.start, record.stop, chunks)
+            self.damaged = True
+        return None
+
+    def records(self, apart_from: PartFile | None = None) -> Iterator[Record]:
+        """Read the file and yield its usable records. Afterwards, only these count as finished.
+
+        Records that refer to the part file `apart_from` count too, but are not read or yielded.
+        """
         self.close()
         self._done, self.damaged = Coverage(), False
         self.reach = self.size = 0
+        self._referred: set[int] = set()  # the tokens of part files
         self._stamp_when_read, self._intact_bytes = stamp(self.path), 0
         if self.ignored:
             return
@@ -142,20 +162,40 @@ class Journal:
                 ):
                     self.damaged |= first > end
                     self._intact_bytes = self.size = end = last
-                    self.reach = max(self.reach, record.stop)
-                    if self._is_usable(record):
-                        self._done.add(*record[:3])
-                        yield record
+                    yield from self._count(record, apart_from)
             # An incomplete last record is normal after a kill, and does not count as damage.
             self.damaged |= not framing.is_torn(file, end)
 
-    def append(self, record: Record, configuration: dict[str, Any]) -> None:
-        """Add a record. If the file is new, `configuration` is written as its first record."""
+    def _count(self, record: Record, apart_from: PartFile | None) -> Iterator[Record]:
+        """Count an intact record as finished if it is usable, and yield it with its results."""
+        if record.point >= REFERENCE:
+            self._referred.add(token := token_in(record.payload))
+            if apart_from and token == apart_from.token:
+                return self._mark_done(record.point - REFERENCE, record.start, record.stop)
+            if not (whole := self._with_chunks(record)):
+                return
+            record = whole
+        self.reach = max(self.reach, record.stop)
+        if self._is_usable(record):
+            self._mark_done(*record[:3])
+            yield record
+
+    def _mark_done(self, point: int, start: int, stop: int) -> None:
+        self._done.add(point, start, stop)
+        self.reach = max(self.reach, stop)
+
+    def append(
+        self, record: Record, configuration: dict[str, Any], part: PartFile | None = None
+    ) -> None:
+        """Add a record. If the file is new, `configuration` is written as its first record.
+
+        With `part`, the payload is a reference into that file. Close the journal before the file.
+        """
         if self._descriptor is None:
             self._open_for_appending(configuration)
-        self._write(record)
-        self._done.add(*record[:3])
-        self.reach, self.size = max(self.reach, record.stop), self.size + len(record.payload)
+        self._write(record._replace(point=record.point + REFERENCE) if part else record)
+        self._mark_done(*record[:3])
+        self._part, self.size = part or self._part, self.size + len(record.payload)
         # A written record survives a kill, but only a synced one survives a power cut. Syncing runs
         # in a thread, so that the run does not wait for the disk.
         if (
@@ -220,6 +260,8 @@ class Journal:
 
     def _sync(self, descriptor: int) -> None:
         try:
+            if self._part and self._part.descriptor is not None:
+                sync(self._part.descriptor)
             sync(descriptor)
         except OSError as error:
             self._sync_error = error
@@ -238,15 +280,26 @@ class Journal:
             os.close(descriptor)
         self._raise_sync_error()
 
+    def remove_unused_parts(self) -> None:
+        """Delete the part files to which no record referred when the journal was last read."""
+        used = {part_path(self.path, token) for token in self._referred}
+        for path in () if self.ignored else set(part_paths(self.path)) - used:
+            with suppress(OSError):
+                path.unlink()
+
     def discard(self) -> None:
-        """Delete the file. Call this once the archive holds all of its work."""
+        """Delete the file and its part files. Call this once the archive holds all of its work."""
         self.close()
         self.path.unlink(missing_ok=True)
         self.ignored = False
         self._scan()
+        self.remove_unused_parts()
 
     def set_aside(self) -> Path:
-        """Rename the file, start an empty journal, and return the old file's new path."""
+        """Rename the file and its part files, start an empty journal, and return the new path."""
         aside = self.path.replace(self.path.with_stem(f"{self.path.stem}_{time.time_ns()}"))
+        for token in self._referred:
+            with suppress(FileNotFoundError):
+                part_path(self.path, token).replace(part_path(aside, token))
         self.reopen()
         return aside

@@ -13,7 +13,7 @@ from pipeline import plot
 from pipeline.archive import provenance
 from pipeline.archive import writer as archive
 from pipeline.archive.disk import folder, journal
-from pipeline.campaign.run import checkpoints
+from pipeline.campaign.campaign import checkpoints
 from pipeline.errors import UserError
 from pipeline.report.statistics import relative_half_width
 
