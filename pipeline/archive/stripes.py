@@ -8,6 +8,7 @@ writes them once and never looks at their bytes. What is left over travels as `r
 import math
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from mec_core.arrays import Array
 from pipeline.archive.disk import chunks
 from pipeline.archive.disk.checksums import SMALL_CHUNK_BYTES, needs_compression
 from pipeline.archive.records import Layout
+from pipeline.archive.samples import CHUNK
 from pipeline.archive.variables import Variable
 
-STRIPE_BYTES = 2**22  # at most
+STRIPE_BYTES = 2**23  # at most
 LEAST_ARCHIVE_BYTES = 2**26  # A smaller archive is quickly written from the journal.
 
 
@@ -41,6 +43,7 @@ def padded(values: Array, variable: Variable, whole: Layout) -> Array:
     return larger
 
 
+@lru_cache(4)
 def compressed_variables(whole: Layout, size: int) -> dict[str, bool]:
     """Say for each variable whether its chunks of `size` realizations are compressed."""
     return {
@@ -80,12 +83,15 @@ class Stripes:
 
         A stripe has at most `most` realizations, and if possible a multiple of `grain`.
         """
-        size = min(most, count, STRIPE_BYTES // whole.realization_bytes)
-        size -= size % grain if size > grain else 0
-        is_large = points * count * whole.realization_bytes > LEAST_ARCHIVE_BYTES
+        cells = whole.blocks * whole.L
         # Tiny chunks would have to be compressed, and would be slow to write and to read.
-        fills_chunks = size * whole.blocks * whole.L * 8 >= SMALL_CHUNK_BYTES
-        return cls(whole, first, size) if is_large and fills_chunks else None
+        least = math.ceil(SMALL_CHUNK_BYTES / (8 * cells))
+        # A report reads all grid points side by side, and would read a longer chunk several times.
+        read_at_once = max(least, CHUNK // (points * cells))
+        size = min(most, count, read_at_once, STRIPE_BYTES // whole.realization_bytes)
+        size -= size % grain if size - size % grain >= least else 0
+        is_large = points * count * whole.realization_bytes > LEAST_ARCHIVE_BYTES
+        return cls(whole, first, size) if is_large and size >= least else None
 
     def cut(self, buffer: Array, layout: Layout, start: int) -> list[Piece]:
         """Cut a grid point's buffer, which begins at the realization `start`, into pieces."""

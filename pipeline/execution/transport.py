@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 _LENGTH = struct.Struct("<Q")
 _SOCKET_BYTES = 2**22  # With a large buffer in the socket, the two ends seldom wake each other.
 # Fresh memory costs more than receiving into it, so a few buffers of these sizes are used again.
-_REUSED_SIZES = range(2**18, 2**23)
+_REUSED_SIZES = range(2**18, 2**24)
 _MOST_REUSED = 8
 
 

@@ -16,6 +16,9 @@ from pipeline.archive.samples import CHUNK, NO_WEIGHT, Samples, finite_mean, wei
 from pipeline.archive.summary.tally import BIN_ERROR
 from pipeline.report.intervals import UPPER, Estimate, Moments, from_moments
 
+_CACHED_SUMS = (
+    2**21
+)  # A pooled quantity is read once if it has no more realizations, over all axes.
 _SIGN = np.uint64(1 << 63)
 
 
@@ -25,32 +28,34 @@ def linearized(samples: Samples) -> Samples:
     Let y and w be a realization's sums of numerators and of denominators, and R = sum(y) / sum(w).
     The number is R + (y - R w) / mean(w). Its standard error is the usual one of a ratio estimator.
     """
+    return _linearized_with_members(samples)[0]
+
+
+def _linearized_with_members(samples: Samples) -> tuple[Samples, Array]:
+    """Return `linearized(samples)`, and how many members have a value at each grid point."""
     weights = samples.weights
     assert weights
+    fits = math.prod(samples.shape) * samples.realizations <= _CACHED_SUMS
 
-    @lru_cache(1)  # A sample of one chunk is read once.
-    def sums(start: int, stop: int) -> tuple[Array, Array]:
-        part = slice(start, stop)
-        return weighted_sums(samples.read(part), weights(part), -1)
+    @lru_cache(None if fits else 1)
+    def sums(start: int, stop: int) -> tuple[Array, Array, Array]:
+        values = samples.read(part := slice(start, stop))
+        return *weighted_sums(values, weights(part), -1), np.isfinite(values).sum((-2, -1))
 
-    totals = np.zeros((3, *samples.shape, 1))
+    totals, members = np.zeros((3, *samples.shape, 1)), np.zeros(samples.shape, np.int64)
     for part in samples.parts():
-        y, w = sums(part.start, part.stop)
+        y, w, counted = sums(part.start, part.stop)
+        members += counted
         totals += [each.sum(-1, keepdims=True) for each in (y, w, w > 0)]
     with np.errstate(invalid="ignore"):
         ratio, mean_weight = totals[0] / totals[1], totals[1] / totals[2]
     ratio = np.where(totals[1] > NO_WEIGHT, ratio, np.nan)
 
     def read(part: slice) -> Array:
-        y, w = sums(part.start, part.stop)
+        y, w, _ = sums(part.start, part.stop)
         return np.where(w > 0, ratio + (y - ratio * w) / mean_weight, np.nan)[..., None]
 
-    return replace(samples, read=read, weights=None)
-
-
-def _count_members(samples: Samples) -> Array:
-    counts = (np.isfinite(chunk).sum((-2, -1)) for chunk in samples.chunks())
-    return sum(counts, np.zeros(samples.shape, np.int64))
+    return replace(samples, read=read, weights=None), members
 
 
 def moments(samples: Samples) -> Moments:
@@ -61,7 +66,8 @@ def moments(samples: Samples) -> Moments:
         cubes = np.nan_to_num(summary.skewness) * n * (squares / np.maximum(n, 1)) ** 1.5
         return Moments(n.astype(float), summary.mean, squares, cubes, summary.members)
     if samples.weights:
-        return replace(moments(linearized(samples)), members=_count_members(samples))
+        linear, members = _linearized_with_members(samples)
+        return replace(moments(linear), members=members)
     count, mean, squares, cubes = (np.zeros(samples.shape) for _ in range(4))
     members = np.zeros(samples.shape, dtype=np.int64)
     origin = np.full(samples.shape, np.nan)
@@ -178,7 +184,7 @@ def extent(samples: Samples) -> tuple[float, float]:
         )
     low = high = np.nan
     for chunk in samples.chunks():
-        values = np.where(np.isfinite(chunk), chunk, np.nan)
+        values = np.where(np.isinf(chunk), np.nan, chunk) if np.isinf(chunk).any() else chunk
         low = np.fmin(low, np.fmin.reduce(values, None))
         high = np.fmax(high, np.fmax.reduce(values, None))
     return float(low), float(high)

@@ -19,6 +19,8 @@ def preload() -> None:
     """Load the report's libraries and fonts early, while the run waits for its workers."""
     import xarray  # noqa: F401
 
+    from pipeline.report.page import document  # noqa: F401
+
     figures.preload()
 
 
