@@ -18,6 +18,8 @@ FIRST_UNIT_SIZE = 4
 MAX_GROWTH = 64
 # If a unit exceeds the last timed one by more than this factor, its group waits for its timing.
 RETIME_GROWTH = 2
+# A unit is made up to this many times longer, so that it ends where its job prefers.
+MOST_STRETCH = 4
 # Units aim at the first duration in the middle of a run, and shrink to the second at its end.
 TARGET_SECONDS = 0.4
 SHORTEST_SECONDS = 0.05
@@ -98,7 +100,7 @@ class PendingUnits:
             size = int(min(target_size, max(fair_share, least_size), timed_size * growth))
         size = max(size, self._smallest[span.group])
         stop = span.start + max(1, min(size, self._largest[span.group]))
-        if self._preferred_ends and 2 * size >= self._preferred_ends[1]:
+        if self._preferred_ends and MOST_STRETCH * size >= self._preferred_ends[1]:
             first, step = self._preferred_ends
             stop = max(stop, span.start + step)
             return min(stop - (stop - first) % step, span.stop)
