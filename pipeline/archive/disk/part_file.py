@@ -11,14 +11,14 @@ import os
 import secrets
 import zlib
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline.archive.disk.direct_write import DirectWriter, write_all
+
 _FLETCHER32, _DEFLATE = 3, 1  # HDF5's numbers for these filters
-_CACHED_BYTES = 2**26  # About this much of the file's end stays in the system's cache.
 
 
 def part_path(journal: Path, token: int) -> Path:
@@ -45,12 +45,6 @@ def read_chunks(journal: Path, reference: bytes) -> list[bytes] | None:
             chunks.append(os.pread(file.fileno(), length, address))
             found = zlib.crc32(chunks[-1], found)
     return chunks if found == expected else None
-
-
-def _write_all(descriptor: int, data: memoryview, address: int) -> None:
-    while data:
-        written = os.pwrite(descriptor, data, address)
-        data, address = data[written:], address + written
 
 
 class _FileForHDF5:
@@ -81,7 +75,7 @@ class _FileForHDF5:
         if len(data) == len(self.awaited) and bytes(data[-16:]) == self.awaited[-16:]:
             self.address = self._position
         else:
-            self._attempt(_write_all, memoryview(data), self._position)
+            self._attempt(write_all, memoryview(data), self._position)
 
     def truncate(self, size: int) -> None:
         self._attempt(os.ftruncate, size)
@@ -109,6 +103,7 @@ class PartFile:
         self.descriptor: int | None = None
         self.trusted = False
         self._hdf5: Any = None
+        self._writer: Any = None
 
     def open(self, compressed: dict[str, bool]) -> None:
         """Get ready for chunks of these variables, each of which is compressed or not."""
@@ -116,10 +111,11 @@ class PartFile:
 
         self.descriptor = os.open(self.path, os.O_RDWR)
         self._file = _FileForHDF5(self.descriptor)
+        self._writer = DirectWriter(self.path, self.descriptor)
         self._hdf5 = h5py.File(self._file, "r+")
         self._variables = [self._hdf5[name].id for name in compressed]
         self._ranks = [variable.rank for variable in self._variables]
-        self._state, self._released = self._current_state(), 0
+        self._state = self._current_state()
         # Another release of NetCDF could order its filters otherwise than `chunks.py` does.
         settings = (variable.get_create_plist() for variable in self._variables)
         found = [[s.get_filter(i)[0] for i in range(s.get_nfilters())] for s in settings]
@@ -151,25 +147,11 @@ class PartFile:
             start += length
         file.awaited = memoryview(b"")
         for (first, address), stop in zip(starts.items(), [*starts, start][1:], strict=True):
-            _write_all(self.descriptor, data[first:stop], address)
+            self._writer.write(data[first:stop], address)
         if file.error:
             raise file.error
         self._state = self._current_state()
-        self._start_writing_back(self._state[1])
         return np.array([self.token, crc, *places], "<u8").tobytes()
-
-    def _start_writing_back(self, size: int) -> None:
-        """Have the disk begin on new bytes, so that the last sync is short.
-
-        Linux also frees the cache of the bytes that are written by now, and reusing that memory is
-        quicker than filling more.
-        """
-        assert self.descriptor is not None
-        if hasattr(os, "posix_fadvise") and size - self._released >= _CACHED_BYTES // 4:
-            with suppress(OSError):
-                first = max(0, size - 2 * _CACHED_BYTES)
-                os.posix_fadvise(self.descriptor, first, size - first, os.POSIX_FADV_DONTNEED)
-            self._released = size
 
     def close(self) -> None:
         """Complete HDF5's index and close the file. It is not `trusted` if that fails."""
@@ -182,5 +164,7 @@ class PartFile:
                 self.trusted = trusted and not self._file.error and self.path.exists()
         finally:
             descriptor, self.descriptor = self.descriptor, None
+            if self._writer:
+                self._writer.close()
             if descriptor is not None:
                 os.close(descriptor)

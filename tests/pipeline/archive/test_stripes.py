@@ -6,6 +6,7 @@ import os
 import random
 import shutil
 from contextlib import suppress
+from itertools import pairwise
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ from studies import Watched, assert_same_numbers, solve
 
 from pipeline.archive import stripes, writer
 from pipeline.archive.disk import checksums, chunks, journal
+from pipeline.archive.disk.direct_write import DirectWriter
 from pipeline.campaign.work import Sweep
 from pipeline.errors import UserError
 from pipeline.execution import Unit
@@ -181,3 +183,21 @@ def test_two_runs_without_locks_both_succeed(tmp_path, clean, striped, monkeypat
         solve(tmp_path, LINE, at(2, lambda: solve(tmp_path, second, InUnits()))), clean
     )
     assert names(tmp_path) == FINISHED
+
+
+@pytest.mark.parametrize("refused", [False, True])
+def test_direct_writes_store_every_byte_at_any_address(tmp_path, monkeypatch, refused):
+    data, usual = np.random.default_rng(0).bytes(2**23 + 2**21 + 77), os.pwrite
+
+    def only_through_cache(descriptor, *arguments):
+        if descriptor != file.fileno():
+            raise OSError(errno.EINVAL, "Invalid argument")
+        return usual(descriptor, *arguments)
+
+    monkeypatch.setattr(os, "pwrite", only_through_cache if refused else usual)
+    with (path := tmp_path / "file").open("wb") as file:
+        direct = DirectWriter(path, file.fileno())
+        for start, stop in pairwise([0, 5, 9, 2**20 + 5001, len(data)]):
+            direct.write(memoryview(data)[start:stop], start)
+        direct.close()
+    assert path.read_bytes() == data
