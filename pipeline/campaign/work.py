@@ -133,7 +133,7 @@ class Sweep:
         self.stripes = Stripes.choose(self.whole, first, count, len(self.points), most, grain)
 
     def preferred_ends(self) -> tuple[int, int] | None:
-        return self.stripes and (self.stripes.first, self.stripes.size)
+        return (self.stripes.first, self.stripes.size) if self.stripes else None
 
     def largest(self, group: int) -> int:
         return max(self._fitting_in_memory(group), self.stripes.size if self.stripes else 0)

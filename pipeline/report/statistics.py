@@ -176,8 +176,11 @@ def quantile(samples: Samples, share: float = 0.5) -> Estimate:
     )
 
 
-def extent(samples: Samples) -> tuple[float, float]:
-    """Return the least and the greatest value at any grid point, or NaN if there is none."""
+def extent(samples: Samples, enough: float = np.inf) -> tuple[float, float]:
+    """Return the least and the greatest value at any grid point, or NaN if there is none.
+
+    Reading stops early once the two differ by more than the share `enough` of the greatest.
+    """
     if summary := samples.reduction:
         return float(np.fmin.reduce(summary.least, None)), float(
             np.fmax.reduce(summary.greatest, None)
@@ -187,6 +190,8 @@ def extent(samples: Samples) -> tuple[float, float]:
         values = np.where(np.isinf(chunk), np.nan, chunk) if np.isinf(chunk).any() else chunk
         low = np.fmin(low, np.fmin.reduce(values, None))
         high = np.fmax(high, np.fmax.reduce(values, None))
+        if float(high - low) > enough * abs(float(high)):
+            break
     return float(low), float(high)
 
 

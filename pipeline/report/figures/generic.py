@@ -148,7 +148,7 @@ def _distributions(
 ) -> Layout:
     # Whether a cell is late or self-powered is yes or no, which a sentence tells best.
     in_words = MISSED, _SELF_POWERED
-    ranges = {name: extent(results.samples(name)) for name in shown if name not in in_words}
+    ranges = {n: extent(results.samples(n), _SAME) for n in shown if n not in in_words}
     names, notes = _varying(results, shown, ranges)
     names = main_panels.chosen(results, names)
     if _SELF_POWERED in shown:
