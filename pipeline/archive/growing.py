@@ -32,7 +32,7 @@ class GrowingArchive:
                 define_realizations(dataset, self._study, whole, self._count, self._stripes.size)
             self.file.open(compressed_variables(whole, self._stripes.size))
         row = start - self._stripes.first
-        corner = (*(np.unravel_index(point, shape) if shape else ()), row)
+        corner = [*map(int, np.unravel_index(point, shape) if shape else ()), row]
         reference = self.file.add(corner, stripe.data, stripe.lengths, stripe.crc)
         self.filled.add(point, row, row + stripe.size)
         return reference

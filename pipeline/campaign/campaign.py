@@ -214,7 +214,7 @@ class Campaign:
         if not self.is_summary:
             self.job.choose_stripes(self.study.run.first_realization, count)
         stripes = self.job.stripes
-        growing = stripes and GrowingArchive(self.journal.path, self.study, count, stripes)
+        growing = GrowingArchive(self.journal.path, self.study, count, stripes) if stripes else None
         journal_writer = JournalWriter(self.journal, provenance.configuration(self.study), growing)
         total = len(self.job.points) * count
         executor.announce = partial(say, self.console)
