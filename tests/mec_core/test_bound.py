@@ -94,7 +94,7 @@ def test_simulations_share_the_bound_if_only_their_policies_differ():
     first = Simulation(replace(SHORT, bound=True))
     same = first.alongside(replace(first.scenario, policy="lyapunov", V=3.0))
     larger = first.alongside(replace(first.scenario, battery=1e-3))
-    assert first.step().computed_bound is same.step().computed_bound is computed_bound(first)
+    assert first.step().find_bound() is same.step().find_bound() is computed_bound(first)
     assert larger.step().computed_bound > computed_bound(first)
     assert np.isnan(Simulation(SHORT).step().computed_bound).all()
 

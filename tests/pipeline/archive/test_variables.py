@@ -23,7 +23,7 @@ LEAST_RECEIVED = Variable(
     worst=-1,
     csv_place=30,
     cell_column=Column(30, "least"),
-    panel=Panel(30),
+    panel=Panel(0),
 )
 STUDY = {"T_d": [20, 40], "realizations": 6, "executor": "serial"}
 
@@ -54,7 +54,7 @@ def test_a_declared_variable_is_stored_tabled_and_drawn(declared, store, tmp_pat
     monkeypatch.setattr(files, "replace_figures", lambda made, _: figures.update(made) or [])
     report(tmp_path / store / "results.nc", Console(file=screen))
     assert screen.getvalue().splitlines()[1].split()[-1] == "least"
-    assert "Least energy received" in figures["overview"].axes[-1].get_ylabel().replace("\n", " ")
+    assert "Least energy received" in figures["overview"].axes[0].get_ylabel().replace("\n", " ")
 
 
 @pytest.mark.parametrize("variable", VARIABLES.values(), ids=VARIABLES)

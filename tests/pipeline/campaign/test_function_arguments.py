@@ -259,7 +259,7 @@ def test_names_keep_their_signs_and_points():
 @pytest.mark.parametrize("file", ["results.nc", "journal.bin"])
 def test_released_results_go_on_under_their_names(file, capsys):
     """The release with format 2 wrote these files for `sweep_of(["binary", named(1.5)])`."""
-    packed = DATA / f"released/2_signs_{file}.gz"
+    packed = DATA / f"2_signs_{file}.gz"
     Path("out").mkdir()
     Path("out", file).write_bytes(gzip.decompress(packed.read_bytes()))
     resumed = sweep_of(["binary", named(1.5)], 4)
