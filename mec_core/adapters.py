@@ -7,7 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from mec_core.arrays import Array
+from mec_core.links import rayleigh
 from mec_core.offloading.kernels.state import CELL, CONSTRAINT, USER
+from mec_core.scenario import Scenario
+
+
+def rayleigh_sums(scenario: Scenario, gain: Array) -> tuple[Array, Array, Array, Array]:
+    """Return g, C's row sums, its column sums divided by K, and its diagonal, each (..., L, K)."""
+    array_gain, matrix = rayleigh.coupling(scenario, gain)
+    within_cell = np.einsum("...lklk->...lk", matrix)
+    if scenario.interference == "own_cell":
+        matrix = matrix * (1 - np.eye(scenario.L)[:, None, :, None])
+    return array_gain, matrix.sum((-2, -1)), matrix.sum((-4, -3)) / scenario.K, within_cell
+
 
 # The offloading kernels' record types, with the field names of earlier releases.
 

@@ -53,8 +53,10 @@ def rows(value: ArrayLike, cells: tuple[int, ...], row: tuple[int, ...], dtype: 
     memory with `value`.
     """
     if type(value) is float:
-        return filled((prod(cells), *row), value, dtype)
-    array: Array = asarray(value, dtype)
+        array: Array = empty((prod(cells),) + row, dtype)  # noqa: RUF005  Unpacking is slower.
+        array.fill(value)
+        return array
+    array = asarray(value, dtype)
     if array.shape != cells + row:
         array = np.broadcast_to(array, cells + row)
     if len(cells) != 1:
@@ -65,6 +67,11 @@ def rows(value: ArrayLike, cells: tuple[int, ...], row: tuple[int, ...], dtype: 
 def sum_of_rows(values: Array) -> Array:
     """Sum along the last axis. If that axis is short, this is several times quicker than `sum`."""
     return np.einsum("...k->...", asarray(values, float))
+
+
+def without_nan(values: Array) -> Array:
+    """Do as `np.nan_to_num`, but more quickly, by returning `values` itself if all are finite."""
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
 
 
 def _arrays(record: Any) -> dict[str, Array]:
@@ -101,15 +108,18 @@ def duplicate(record: Record) -> tuple[Record, dict[str, Any]]:
     return copy, values
 
 
+def changed(record: Record, **values: Any) -> Record:
+    """Do as `dataclasses.replace`, but more quickly. As in `assemble`, nothing is checked."""
+    return assemble(type(record), record.__dict__ | values)
+
+
 def unflatten(record: Record, cells: tuple[int, ...]) -> Record:
     """Reshape the first axis of every array to `cells`. If `cells` is (), remove that axis."""
-    shaped = {
-        name: (value.reshape(cells + value.shape[1:]) if cells else value[0])
-        if isinstance(value, ndarray)
-        else value
-        for name, value in record.__dict__.items()
-    }
-    return assemble(type(record), shaped)
+    values = record.__dict__.copy()
+    for name, value in values.items():
+        if isinstance(value, ndarray):
+            values[name] = value.reshape(cells + value.shape[1:]) if cells else value[0]
+    return assemble(type(record), values)
 
 
 def extremes(values: Array) -> tuple[Any, Any]:

@@ -69,6 +69,7 @@ RENAMED: Renames = {
         "level": "mec_core.charging.kernels.max_min_descent:maximise_least_share",
     },
     "mec_core.charging.problem": {"Workings": "mec_core.charging.problem:KernelOutput"},
+    "mec_core.links.rayleigh": {"sums": "mec_core.adapters:rayleigh_sums"},
     "mec_core.offloading.coupled.kernels.interior_point": {
         "REACH": "mec_core.offloading.coupled.kernels.interior_point:LOG_DISTANCE",
         "START": "mec_core.offloading.coupled.kernels.interior_point:START_SLACK",

@@ -8,14 +8,16 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from numpy import asarray
 
 from mec_core import harvester
-from mec_core.arrays import Array, take, unflatten
+from mec_core.arrays import Array, assemble, take, unflatten
 from mec_core.charging import ChargingProblem, ChargingSolution, solve_charging
 from mec_core.links import compute_links, coupling, estimate_channels, links_in_turns
 from mec_core.network import Network
 from mec_core.offloading import OffloadingProblem, OffloadingSolution, solve_offloading
 from mec_core.offloading.coupled import CoupledProblem, solve_coupled
+from mec_core.per_scenario import per_scenario
 from mec_core.scenario import Scenario
 from mec_core.status import Cause, Status
 
@@ -65,16 +67,27 @@ def offloading_problem(
     if tasks is not None:
         arrays["u"] = np.broadcast_to(tasks, uplink.shape)
     if cell is not None:
-        arrays = {name: array[..., cell, :] for name, array in arrays.items()}
+        for name, array in arrays.items():
+            arrays[name] = array[..., cell, :]
     return _complete_problem(scenario, arrays)
 
 
 def _complete_problem(scenario: Scenario, arrays: dict[str, Array]) -> OffloadingProblem:
     """Make a problem from the `arrays` that depend on the network, and the scenario's values."""
-    given: dict[str, Any] = {name: getattr(scenario, name) for name in _FROM_SCENARIO}
-    given |= {name: np.asarray(value) for name, value in given.items() if isinstance(value, tuple)}
-    given |= {"u": np.asarray(scenario.u)} | arrays
-    return OffloadingProblem(enforce_limits=scenario.power_limits == "enforce", **given)
+    values, per_user = _scenario_values(scenario)
+    given = values | arrays
+    for name in per_user:
+        given[name] = asarray(given[name])  # Arrays are not cached, as callers may alter them.
+    return assemble(OffloadingProblem, given)
+
+
+@per_scenario
+def _scenario_values(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """Return a value for every field of an offloading problem, and those that must be arrays."""
+    values = {field.name: field.default for field in fields(OffloadingProblem)}
+    values |= {name: getattr(scenario, name) for name in _FROM_SCENARIO}
+    values["enforce_limits"] = scenario.power_limits == "enforce"
+    return values, [name for name, x in values.items() if name == "u" or isinstance(x, tuple)]
 
 
 def _require_two_stages(scenario: Scenario) -> None:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy import asarray
 from numpy.typing import ArrayLike
 
 from mec_core.arrays import Array, unflatten
@@ -82,7 +83,7 @@ def solve_charging(
         raise ValueError(f"trace={trace}: must be zero or more.")
     cells = _at_antennas(problem) if chosen.needs_antennas else problem.flattened()
     solution = chosen.solve(cells, solver, options=Options(trace, printed_signs))
-    return unflatten(solution, np.asarray(problem.h).shape[:-2])
+    return unflatten(solution, asarray(problem.h).shape[:-2])
 
 
 def score_charging(problem: ChargingProblem, beams: ArrayLike) -> ChargingSolution:

@@ -40,7 +40,7 @@ def solve(problem: ChargingProblem, options: Options) -> Covariance:
         programs.solve_cells(*problem.arrays, False, unsolved, out)
         # The fallback solver returns a factor of W / P, whereas the others return one of W.
         out.factor.view(float)[unsolved] *= sqrt(problem.P)
-    return Covariance(out.factor, 0.0, out.bound, out.iterations, out.trace)
+    return out.as_covariance()
 
 
 @lru_cache(maxsize=8)

@@ -13,6 +13,7 @@ from mec_core.arrays import (
     POSITIVE,
     Array,
     Rule,
+    assemble,
     check,
     duplicate,
     extremes,
@@ -86,11 +87,11 @@ class ChargingProblem:
         cells, users = shape[:-2], shape[-2:-1]
         problem, flat = duplicate(self)
         flat["h"] = rows(self.h, cells, shape[-2:], complex)
-        for name in "e", "xi", "T_c":
-            flat[name] = real(flat[name])
-        check({**flat, "antennas": self.N}, _RULES)
+        given = {"e": real(self.e), "xi": real(self.xi), "T_c": real(self.T_c), "P": self.P}
+        given["antennas"] = shape[-1] if self.antennas is None else self.antennas
+        check(given, _RULES)
         for name, row in ("e", users), ("xi", users), ("T_c", ()):
-            value = flat[name]
+            value = given[name]
             try:
                 flat[name] = rows(value, cells, row, float)
             except ValueError:
@@ -156,7 +157,20 @@ class KernelOutput(NamedTuple):
         """Scale the factor to the power budget P, in place, and return the result."""
         parts = self.factor.view(float)
         parts *= sqrt(P)
-        return Covariance(self.factor, 0.0, self.bound, self.iterations, self.trace)
+        return self.as_covariance()
+
+    def as_covariance(self) -> Covariance:
+        """Return the result, for a factor that is already one of W."""
+        fields = {
+            "factor": self.factor,
+            "floor": 0.0,
+            "bound": self.bound,
+            "iterations": self.iterations,
+            "trace": self.trace,
+            "objective": sum_of_rows,
+            "exact": True,
+        }
+        return assemble(Covariance, fields)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_core.arrays import Array
+from mec_core.arrays import Array, assemble
 from mec_core.links import directional, rayleigh
 from mec_core.links.pilots import estimate_variance
 from mec_core.network import find_paths
@@ -59,17 +59,13 @@ def compute_links(scenario: Scenario, gain: Array, user_xy: Array | None = None)
     >>> compute_links(scenario, mec_core.draw_network(scenario, 0).gain).sigma1.shape
     (4, 3)
     """
-    own_coupling = None
-    if scenario.directional:
-        paths = find_paths(scenario, gain, user_xy)
-        array_gain, uplink, downlink = directional.sums(scenario, paths)
-    else:
-        array_gain, uplink, downlink, own_coupling = rayleigh.sums(scenario, gain)
+    if not scenario.directional:
+        return assemble(Links, rayleigh.links(scenario, gain))
+    array_gain, uplink, downlink = directional.sums(scenario, find_paths(scenario, gain, user_xy))
     return Links(
         array_gain,
         sigma1=scenario.resolved("noise_ul") + scenario.p_max * uplink,
         sigma2=scenario.resolved("noise_dl") + scenario.P * downlink,
-        own_coupling=own_coupling,
     )
 
 

@@ -5,55 +5,78 @@ The array gain g and the coupling C, which the package's docstring defines, have
 """
 
 import numpy as np
+from numpy import empty
 
-from mec_core.arrays import Array
+from mec_core.arrays import Array, rows
 from mec_core.links.pilots import (
     contaminators,
     error_variance,
     estimate_variance,
+    pilot_energy,
     same_pilots,
-    total,
 )
 from mec_core.network import own_links
+from mec_core.per_scenario import per_scenario
 from mec_core.scenario import Scenario
+from mec_core.solvers.schemes import module
 
 
-def _terms(scenario: Scenario, gain: Array) -> tuple[int, Array, Array, Array]:
-    """Return the signal's spatial dimensions, g, and the two kinds of interference in C.
+def _terms(scenario: Scenario, gain: Array) -> tuple[int, Array]:
+    """Return the signal's spatial dimensions, and the non-coherent part of C, shaped as `gain`.
 
-    Both kinds have the shape of `gain`. Non-coherent interference reaches all users of an AP. Pilot
-    contamination reaches only the user on the same pilot, and is multiplied by the dimensions.
+    Non-coherent interference reaches all users of an AP. The other part is pilot contamination,
+    which reaches only the user on the same pilot, and is multiplied by the dimensions.
     """
-    gamma = estimate_variance(scenario, gain)
-    dimensions, noncoherent = scenario.N, gain
-    if scenario.processing == "zf":
-        # Zero-forcing spends K dimensions on nulling the K estimates. Of the users on those pilots,
-        # only the estimation errors still interfere.
-        dimensions -= scenario.K
-        noncoherent = np.where(
-            same_pilots(scenario)[..., None], error_variance(scenario, gain), gain
-        )
-    contaminating = gamma * contaminators(scenario)[..., None]
-    return dimensions, dimensions * own_links(gamma), noncoherent, contaminating
+    if scenario.processing != "zf":
+        return scenario.N, gain
+    # Zero-forcing spends K dimensions on nulling the K estimates. Of the users on those pilots,
+    # only the estimation errors still interfere.
+    noncoherent = np.where(same_pilots(scenario)[..., None], error_variance(scenario, gain), gain)
+    return scenario.N - scenario.K, noncoherent
 
 
-def sums(scenario: Scenario, gain: Array) -> tuple[Array, Array, Array, Array]:
-    """Return g, C's row sums, its column sums divided by K, and `Links.own_coupling`.
+def links(scenario: Scenario, gain: Array) -> dict[str, Array]:
+    """Return the fields of `Links`, each (..., L, K), as `compute_links` describes them."""
+    L, K, networks = scenario.L, scenario.K, gain.shape[:-3]
+    if gain.shape[-3:] != (L, L, K):
+        raise ValueError(f"gain has shape {gain.shape}: it must end in (L, L, K) = {L, L, K}.")
+    gain = rows(gain, networks, (L, L, K), float)
+    dimensions, noncoherent = _terms(scenario, gain)
+    out = empty((4, len(gain), L, K))
+    module("mec_core.links.rayleigh_kernel").fill_links(
+        gain,
+        noncoherent,
+        gain if scenario.pilot_reuse == 1 else same_pilots(scenario) @ gain,
+        int(dimensions),
+        *_constants(scenario),
+        empty((L, L, K)),
+        out,
+    )
+    out = out.reshape((4, *networks, L, K))
+    return {"array_gain": out[0], "sigma1": out[1], "sigma2": out[2], "own_coupling": out[3]}
 
-    Each is (..., L, K). With interference=own_cell, the sums leave out the user's own cell.
-    """
-    dimensions, array_gain, noncoherent, contaminating = _terms(scenario, gain)
-    within_cell = own_links(noncoherent)
-    if scenario.interference == "own_cell":
-        noncoherent = noncoherent * (1 - np.eye(scenario.L)[:, :, None])
-    uplink = total(total(noncoherent, -2), -1)[..., None] + dimensions * total(contaminating, -2)
-    downlink = total(noncoherent, -3) + dimensions / scenario.K * total(contaminating, -3)
-    return array_gain, uplink, downlink, within_cell
+
+@per_scenario
+def _constants(scenario: Scenario) -> tuple:
+    """Return the arguments of `fill_links` from `contaminators` to `skip_own_cell`."""
+    return (
+        contaminators(scenario),
+        bool(scenario.pilot_reuse == 1),
+        float(scenario.resolved("noise_ul")),
+        float(scenario.resolved("noise_dl")),
+        float(scenario.p_max),
+        float(scenario.P),
+        float(pilot_energy(scenario)),
+        scenario.interference == "own_cell",
+    )
 
 
 def coupling(scenario: Scenario, gain: Array) -> tuple[Array, Array]:
     """Return the array gains g (..., L, K) and the coupling C (..., L, K, L, K)."""
-    dimensions, array_gain, noncoherent, contaminating = _terms(scenario, gain)
+    dimensions, noncoherent = _terms(scenario, gain)
+    gamma = estimate_variance(scenario, gain)
+    array_gain = dimensions * own_links(gamma)
+    contaminating = gamma * contaminators(scenario)[..., None]
     coherent = (dimensions * contaminating)[..., None, :, :] * np.eye(scenario.K)[:, None]
     return array_gain, noncoherent[..., None, :, :] + coherent
 

@@ -19,6 +19,7 @@ from functools import partial as bind
 from typing import Any
 
 import numpy as np
+from numpy import asarray
 from numpy.typing import ArrayLike
 
 from mec_core.arrays import Array, unflatten
@@ -203,7 +204,7 @@ def solve_offloading(
         raise ValueError(f"trace={trace}: must be zero or more.")
     chosen = (_GENERAL_FAMILY if general else FAMILY).adapt(scheme)
     solution = chosen.solve(cells, solver, energy_slack=energy_slack, trace=trace)
-    return unflatten(solution, np.asarray(problem.a).shape[:-1])
+    return unflatten(solution, asarray(problem.a).shape[:-1])
 
 
 def score_offloading(

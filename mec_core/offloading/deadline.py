@@ -146,7 +146,7 @@ def _feasible_without_limits(
 
 
 @kernel_in_place
-def _deadlines(
+def fill_deadlines(
     inputs: tuple,
     constants: tuple,
     whole: bool,
@@ -181,7 +181,7 @@ def deadlines(problem: OffloadingProblem, whole: bool = False, equal_shares: boo
     cells, K = problem.a.shape
     deadline = empty(cells)
     sharing = IN_TURNS if problem.access == "tdma" else EQUAL_SHARES if equal_shares else ANY_SHARES
-    _deadlines(problem.arrays, problem.plain_constants, whole, sharing, empty(K), deadline)
+    fill_deadlines(problem.arrays, problem.plain_constants, whole, sharing, empty(K), deadline)
     may_differ = problem.enforce_limits and sharing == ANY_SHARES and problem.general
     if may_differ and (cells_with_shares := limits_each_downlink(problem)).any():
         return np.where(cells_with_shares, deadlines(problem, whole, True), deadline)

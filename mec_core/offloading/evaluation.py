@@ -127,7 +127,7 @@ def evaluate(problem: OffloadingProblem, allocation: Allocation) -> OffloadingSo
         "trace": trace,
         "cause": zeros(cells, int8),
         "excess": zeros(cells),
-        "regret": filled(cells, np.nan),
+        "regret": filled(cells, math.nan),
     }
     solution = assemble(OffloadingSolution, figures)
     if invalid:

@@ -11,7 +11,7 @@ from threading import get_ident
 from numpy import empty
 
 from mec_core.arrays import Array
-from mec_core.offloading.deadline import deadlines
+from mec_core.offloading.deadline import ANY_SHARES, fill_deadlines
 from mec_core.offloading.kernels.active_set import solve_active_set
 from mec_core.offloading.kernels.interior_point import minimise
 from mec_core.offloading.kernels.scaling import load_cell, store_cell
@@ -27,9 +27,10 @@ from mec_core.solvers.jit import kernel_in_place
 
 def solve(problem: OffloadingProblem, steps: int) -> Allocation:
     """Solve each cell of a flattened problem, with a trace of `steps` iterations."""
-    allocation = Allocation.empty(problem, deadlines(problem), steps)
-    workspace = _workspace(problem.a.shape[1], get_ident())
-    arguments = problem.arrays, problem.plain_constants, allocation.arrays, *workspace
+    (cells, K), inputs, constants = problem.a.shape, problem.arrays, problem.plain_constants
+    allocation = Allocation.empty(problem, empty(cells), steps)
+    fill_deadlines(inputs, constants, False, ANY_SHARES, empty(K), allocation.deadline)
+    arguments = inputs, constants, allocation.arrays, *_workspace(K, get_ident())
     if _solve_by_active_set(*arguments):
         _solve_by_fallback(*arguments)
     return allocation

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, nan
+from operator import itemgetter, lt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,12 @@ _RULES: list[tuple[str, Rule]] = [
     *((name, NOT_NEGATIVE) for name in ("u", "kappa_u", "kappa_m", "T_c_min")),
     ("w", (0.0, 1.0, nan, "between 0 and 1")),
 ]
-_OWN_CELL_RULES = _RULES + [(name, NOT_NEGATIVE) for name in _OWN_CELL]
+_OWN_CELL_RULES = [(name, NOT_NEGATIVE) for name in _OWN_CELL]
+# Only these fields are usually arrays. `_numbers_in_range` tests the others all at once.
+_ARRAY_RULES = [(name, rule) for name, rule in _RULES if name in (*_PER_USER, "T_c_min")]
+_NUMBERS = {name: rule for name, rule in _RULES if (name, rule) not in _ARRAY_RULES}
+_read_numbers = itemgetter(*_NUMBERS)
+_LOWS, _HIGHS, *_ = zip(*_NUMBERS.values(), strict=True)
 _DEVICE_RULES: dict[str, Rule] = dict.fromkeys(PAPER_DEVICE, NOT_NEGATIVE)
 _DEVICE_RULES["amplifier"] = 0.0, 1.0, 1.0, "above 0 and at most 1"
 
@@ -195,18 +201,30 @@ class OffloadingProblem:
             values = flat[name] = real(flat[name])
             if type(values) is not float and values.shape[-1:] not in (users, (1,)):
                 raise ValueError(f"{name} must have one value for each of the {users[0]} users.")
-        flat["T_c_min"] = real(self.T_c_min)
-        check(flat, _RULES if self.gain is None else _OWN_CELL_RULES)
-        check(flat, [("T_c_min", (-inf, self.T_d, self.T_d, "at most T_d"))])
+        reserve = flat["T_c_min"] = real(self.T_c_min)
+        check(flat, _ARRAY_RULES if _numbers_in_range(flat) else _RULES)
+        if self.gain is not None:
+            check(flat, _OWN_CELL_RULES)
+        if type(reserve) is not float or reserve > self.T_d:
+            check(flat, [("T_c_min", (-inf, self.T_d, self.T_d, "at most T_d"))])
         for name in per_user:
             flat[name] = rows(flat[name], cells, users, float)
         for name in device:
             least, most = extremes(asarray(flat[name]))
             flat[name] = least if least == most else rows(flat[name], cells, users, float)
-        flat["T_c_min"] = rows(flat["T_c_min"], cells, (), float)
+        flat["T_c_min"] = rows(reserve, cells, (), float)
         if general:
             _check_general(flat)
         return problem
+
+
+def _numbers_in_range(flat: dict[str, Any]) -> bool:
+    """Whether the fields in `_NUMBERS` are single numbers, strictly inside their ranges."""
+    numbers = _read_numbers(flat)
+    try:
+        return all(map(lt, _LOWS, numbers)) and all(map(lt, numbers, _HIGHS))
+    except ValueError:  # One of them is an array.
+        return False
 
 
 def _check_general(flat: dict[str, Any]) -> None:
