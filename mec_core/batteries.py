@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_core.arrays import Array, put, take
+from mec_core.arrays import Array, put, take, without_nan
 from mec_core.devices import user_energy
 from mec_core.joint import JointSolution
 from mec_core.network import Network
@@ -88,7 +88,7 @@ def offload_on_battery(
         put(solution, changed, latest)
     if unpaid.any():
         solution.energy[:] = np.maximum(solution.energy - (1 - scenario.w) * unpaid.sum(-1), 0)
-    spent = np.nan_to_num(user_energy(scenario, remaining, solution))
+    spent = without_nan(user_energy(scenario, remaining, solution))
     return solution, dropped, np.maximum(level - spent, 0)
 
 
@@ -125,7 +125,7 @@ def offload_and_charge_on_battery(
     plan = offload_and_charge(scenario, network, remaining, requested, limit, trace, regret, goal)
 
     bits = plan.computed if scenario.objective == "throughput" else remaining
-    after = np.maximum(level - np.nan_to_num(user_energy(scenario, bits, plan.offloading)), 0)
+    after = np.maximum(level - without_nan(user_energy(scenario, bits, plan.offloading)), 0)
     requested = np.minimum(requested, scenario.battery - after)
     received = np.minimum(plan.charging.received, requested)
     unpaid = np.maximum(idling - level, 0).sum(-1)

@@ -3,11 +3,11 @@
 `joint_problem` and `offload_and_charge` are to those objectives what `stages.py` is to the paper's.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mec_core.arrays import Array, sum_of_rows
+from mec_core.arrays import Array, changed, sum_of_rows
 from mec_core.joint import JointProblem, JointSolution, solve_joint
 from mec_core.network import Network
 from mec_core.scenario import Scenario
@@ -23,9 +23,9 @@ class Goal:
     joule_price: Array | None = None
 
     def restated(self, problem: JointProblem) -> JointProblem:
-        return replace(
+        return changed(
             problem,
-            offloading=replace(problem.offloading, enforce_limits=True),
+            offloading=changed(problem.offloading, enforce_limits=True),
             objective="self_powered" if self.whole_tasks else "throughput",
             priority=problem.priority if self.bit_price is None else self.bit_price,
             joule_price=self.joule_price,
@@ -106,7 +106,7 @@ def offload_and_charge(
         explain_lateness(scenario, network, solution.offloading, tasks)
     else:
         value = sum_of_rows(problem.priority * solution.computed)
-        solution = replace(solution, value=value, scale=value.copy())
+        solution = changed(solution, value=value, scale=value.copy())
     if scenario.csi == "perfect" and scenario.request_margin == 0:
         return solution
     power = np.multiply(scenario.xi, solution.charging.incident_power(network.h))
@@ -128,9 +128,9 @@ def with_energies(
     if scenario.objective == "net_energy":
         lost = sum_of_rows(plan.charging.received - received)
         value = value + (1 - scenario.w) * scenario.energy_price * lost
-    return replace(
+    return changed(
         plan,
-        offloading=replace(plan.offloading, energy=plan.offloading.energy - saved),
-        charging=replace(plan.charging, received=received),
+        offloading=changed(plan.offloading, energy=plan.offloading.energy - saved),
+        charging=changed(plan.charging, received=received),
         value=value,
     )

@@ -1,5 +1,6 @@
 """Episodes of a group of cells, which the single and the vector environment both step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mec_core.env.actions import action_kind
 from mec_core.env.observations import Observer
 from mec_core.scenario import Scenario
 from mec_core.simulation import Simulation
+from mec_core.simulation.loop import simulations_in_turn
 
 
 def reward_without_answer(scenario: Scenario) -> float:
@@ -45,7 +47,7 @@ class Episodes:
         self.actions, self.observer = action_kind(action, scenario), Observer(scenario)
         self._scenario, self._count, self._measured = scenario, count, measured
         self._reward_without_answer = reward_without_answer(scenario)
-        self._seed: int | None = None
+        self._simulation_of: Callable[[range], Simulation] | None = None
         self._next_cell = 0
         self._simulation: Simulation | None = None
 
@@ -59,16 +61,14 @@ class Episodes:
 
         A `seed` goes back to its first cell. If none was ever given, `rng` chooses one.
         """
-        if seed is not None:
-            self._seed, self._next_cell = seed, 0
-        elif self._seed is None:
-            self._seed = int(rng.integers(2**31))
+        if seed is not None or self._simulation_of is None:
+            seed = int(rng.integers(2**31)) if seed is None else seed
+            of_seed = Simulation(self._scenario, seed, **self._measured)
+            self._simulation_of, self._next_cell = simulations_in_turn(of_seed), 0
         L = self._scenario.L
         realization, cell = np.divmod(self._next_cell + np.arange(self._count), L)
         first, realizations = int(realization[0]), int(realization[-1] - realization[0]) + 1
-        self._simulation = Simulation(
-            self._scenario, self._seed, realizations, first_realization=first, **self._measured
-        )
+        self._simulation = self._simulation_of(range(first, first + realizations))
         self._next_cell += self._count
         self._rows = slice(cell[0], cell[0] + self._count)
         # A network is solved whole. Its cells that have no agent copy the nearest row's action.

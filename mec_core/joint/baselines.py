@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mec_core.arrays import Array, filled, sum_of_rows
+from mec_core.arrays import Array, changed, filled, sum_of_rows
 from mec_core.charging import ChargingSolution, Covariance
 from mec_core.joint.problem import JointProblem
 from mec_core.offloading import OffloadingSolution, score_offloading, solve_offloading
@@ -59,7 +59,7 @@ def custom_rule(cells: JointProblem, answer: Array) -> TaskRule:
     rule, problem = built_in_rule(cells, "partial"), cells.offloading
     u, T_d = problem.arrays[2], filled(len(answer), problem.T_d)
     if answer.dtype == bool and not cells.whole_tasks:
-        return replace(rule, offloads=answer.astype(float))
+        return changed(rule, offloads=answer.astype(float))
     given = as_bits(answer, u)
     finite = np.isfinite(sum_of_rows(given))
     s = np.where(~finite[:, None] | (given < 0) & (given >= -NEARLY * u), 0.0, given)
@@ -76,7 +76,7 @@ def custom_rule(cells: JointProblem, answer: Array) -> TaskRule:
     broken = rule.on_time & (excess > NEARLY)
     rule.cause[broken], rule.excess[broken] = cause[broken], excess[broken]
     rule.cause[~finite], rule.excess[~finite] = Cause.NOT_FINITE, 0
-    return replace(rule, s=np.where(rule.on_time[:, None], s, given))
+    return changed(rule, s=np.where(rule.on_time[:, None], s, given))
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,9 @@ No reported figure relies on the solver's arithmetic, except the bound from whic
 measured. Problems here are flattened.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from mec_core.arrays import Array, filled, sum_of_rows
+from mec_core.arrays import Array, changed, filled, sum_of_rows, without_nan
 from mec_core.charging import ChargingSolution, Covariance
 from mec_core.charging import evaluation as charging_evaluation
 from mec_core.joint.baselines import BeamShape
@@ -87,11 +85,11 @@ def evaluate(
     deadline = np.where(answered, problem.T_d, np.nan)
     no_bound, no_trace = filled(count, np.nan), filled((count, steps), np.nan)
     allocation = Allocation(s, t_u, t_d, deadline, no_bound, answer.iterations, no_trace, False)
-    offloading = offloading_evaluation.evaluate(replace(problem, u=computed), allocation)
+    offloading = offloading_evaluation.evaluate(changed(problem, u=computed), allocation)
 
     T_c = offloading.T_c
     per_second = np.where(answered & (T_c > 0), 1 / T_c, 0.0)
-    factor = np.nan_to_num(answer.factor) * np.sqrt(per_second)[:, None, None]
+    factor = without_nan(answer.factor) * np.sqrt(per_second)[:, None, None]
     covariance = shape.at_power(np.abs(factor[:, 0, 0]) ** 2) if shape else Covariance(factor)
     charging = charging_evaluation.evaluate(cells.charging(T_c), covariance, steps)
     solution = combine(cells, offloading, charging, computed)

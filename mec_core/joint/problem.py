@@ -1,12 +1,12 @@
 """The problem of a whole block, in which offloading and charging are chosen together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
 
 import numpy as np
 
-from mec_core.arrays import NOT_NEGATIVE, Array, check, put, real, rows, take, unflatten
+from mec_core.arrays import NOT_NEGATIVE, Array, changed, check, put, real, rows, take, unflatten
 from mec_core.charging import ChargingProblem, ChargingSolution
 from mec_core.offloading import OffloadingProblem, OffloadingSolution
 from mec_core.status import Cause, describe
@@ -92,7 +92,7 @@ class JointProblem:
                 f"{shape} users of the offloading problem."
             )
         if not self.whole_tasks:
-            offloading = replace(offloading, enforce_limits=True)
+            offloading = changed(offloading, enforce_limits=True)
         charging = self.charging(offloading.T_d).flattened()
         values = {name: real(getattr(self, name)) for name in ("energy_price", "priority", "level")}
         if self.joule_price is not None:
@@ -107,11 +107,11 @@ class JointProblem:
                     f"{name} has shape {value.shape}: it must broadcast to {shape}."
                 ) from None
         values |= {"h": charging.h, "e": charging.e, "xi": charging.xi}
-        return replace(self, offloading=offloading, **values)
+        return changed(self, offloading=offloading, **values)
 
     def selected(self, cells: Array) -> "JointProblem":
         """Return some `cells` of a flattened problem."""
-        return replace(take(self, cells), offloading=take(self.offloading, cells))
+        return changed(take(self, cells), offloading=take(self.offloading, cells))
 
 
 @dataclass(frozen=True)
@@ -180,17 +180,17 @@ class JointSolution:
         factor = np.pad(factor, [(0, 0), (0, 0), (0, missing)])
         put(self, cells, part)
         put(self.offloading, cells, part.offloading)
-        put(self.charging, cells, replace(part.charging, factor=factor))
+        put(self.charging, cells, changed(part.charging, factor=factor))
 
     def selected(self, cells: Array) -> "JointSolution":
         """Return some `cells` of a solution that has one row for each cell."""
         offloading, charging = take(self.offloading, cells), take(self.charging, cells)
-        return replace(take(self, cells), offloading=offloading, charging=charging)
+        return changed(take(self, cells), offloading=offloading, charging=charging)
 
     def unflattened(self, cells: tuple[int, ...]) -> "JointSolution":
         """Reshape the first axis of every array to `cells`."""
         parts = unflatten(self.offloading, cells), unflatten(self.charging, cells)
-        return replace(unflatten(self, cells), offloading=parts[0], charging=parts[1])
+        return changed(unflatten(self, cells), offloading=parts[0], charging=parts[1])
 
     def __str__(self) -> str:
         text = f"block: {describe(int(np.max(self.status)))}"

@@ -1,12 +1,12 @@
 """Solving a flattened `JointProblem`, and answering the cells that its program does not settle."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mec_core.arrays import Array, filled, put, sum_of_rows, take
+from mec_core.arrays import Array, changed, filled, put, sum_of_rows, take
 from mec_core.charging import evaluation as charging_evaluation
 from mec_core.charging import solve_charging
 from mec_core.joint.baselines import BeamShape, TaskRule, built_in_rule, custom_rule
@@ -71,7 +71,7 @@ def _retry_with_fewer_bits(program: Program, answer: Answer, method: Method) -> 
     """Repair, in `answer`, custom bits that only rounding puts beyond the time or the energy."""
     if (again := np.isfinite(program.deadline) & (answer.ending > Ending.UNRESOLVED)).any():
         part = take(program, again)
-        put(answer, again, method.run(replace(part, s=part.s * (1 - NEARLY))))
+        put(answer, again, method.run(changed(part, s=part.s * (1 - NEARLY))))
 
 
 def _may_finish(cells: JointProblem, solution: JointSolution) -> Array:
@@ -86,7 +86,7 @@ def _finish_tasks(
     cells: JointProblem, rule: TaskRule, shape: BeamShape | None, method: Method
 ) -> tuple[Array, JointSolution]:
     """Solve a throughput problem as self_powered, and say in which cells that succeeds."""
-    whole = replace(cells, objective="self_powered")
+    whole = changed(cells, objective="self_powered")
     if np.ndim(rule.s) or np.ndim(rule.offloads):
         rule = custom_rule(whole, np.asarray(rule.s if np.ndim(rule.s) else rule.offloads == 1))
     else:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_core.arrays import Array
+from mec_core.arrays import Array, changed
 from mec_core.offloading.best_times import quickest_times
 from mec_core.offloading.deadline import deadlines
 from mec_core.offloading.problem import Allocation, OffloadingProblem
@@ -51,11 +51,11 @@ def program_of(problem: OffloadingProblem, deadline: Array, **changes: Any) -> P
 def deadline_of(problem: OffloadingProblem, scheme: str = "partial") -> Array:
     """The deadline (s) for which each cell's program is solved. `deadlines` explains it."""
     if scheme == "fixed_power":
-        return deadlines(replace(problem, enforce_limits=True), equal_shares=True)
+        return deadlines(changed(problem, enforce_limits=True), equal_shares=True)
     if problem.enforce_limits:
         # Without interference, full power can be faster than the program lets any link be.
         a = np.maximum(problem.a, problem.p_max / 2**MAX_EFFICIENCY)
-        problem = replace(problem, a=a, b=np.maximum(problem.b, problem.P / 2**MAX_EFFICIENCY))
+        problem = changed(problem, a=a, b=np.maximum(problem.b, problem.P / 2**MAX_EFFICIENCY))
     return deadlines(problem, whole=scheme == "binary")
 
 
@@ -77,7 +77,7 @@ def _solve(scheme: str, solver: str, problem: OffloadingProblem, steps: int) -> 
     if solver == "fast":
         return found
     # A conic solver keeps the constraints only to its tolerances.
-    limited = replace(problem, enforce_limits=problem.enforce_limits or fixed_power)
+    limited = changed(problem, enforce_limits=problem.enforce_limits or fixed_power)
     with np.errstate(all="ignore"):
         answer = found.s, found.t_u, found.t_d
         s, t_u, t_d = move_onto(limited, *answer, deadline, binary, fixed_power)

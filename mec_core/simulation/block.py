@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mec_core.arrays import Array, take
+from mec_core.arrays import Array, changed, take
 from mec_core.batteries import offload_and_charge_on_battery, offload_on_battery
 from mec_core.charging import ChargingSolution
 from mec_core.joint import JointSolution
@@ -90,7 +90,7 @@ def solve_block(
         level_before=None if scenario.battery is None else state.battery_level,
         arrivals=state.arrived if has_queue else None,
         overflow=state.backlog + state.arrived - state.tasks if has_queue else None,
-        **vars(replace(solved, battery_level=level)),
+        **vars(changed(solved, battery_level=level)),
     )
 
 
@@ -101,7 +101,7 @@ def _follow(decision: Decision, block: _Block, state: State, trace: int, regret:
     found = breaches.causes(decision, solved.offloading, solved.charging, solved.dropped)
     cause = np.where(invalid > 0, invalid, found)
     if not cause.any():
-        return solved if decision.work is None else replace(solved, work=decision.work)
+        return solved if decision.work is None else changed(solved, work=decision.work)
     if block.scenario.interference == "network":  # The cells of a network are one problem.
         cause = np.where(cause > 0, cause, cause.max(-1, keepdims=True))
 
@@ -109,9 +109,9 @@ def _follow(decision: Decision, block: _Block, state: State, trace: int, regret:
     nothing = np.zeros_like(block.tasks)
     # Resting users pay for idling by the same rule as the decision would have made them pay.
     rest = Decision(None if decision.work is None else nothing, joule_price=decision.joule_price)
-    resting = take(_applied(rest, replace(block, tasks=nothing), state), which)
+    resting = take(_applied(rest, changed(block, tasks=nothing), state), which)
     goal = resting.goal and take(resting.goal, which)
-    idle = _solve(replace(resting, network=take(block.network, which), goal=goal), trace, regret)
+    idle = _solve(changed(resting, network=take(block.network, which), goal=goal), trace, regret)
     # A cell that cannot even pay for idling is infeasible whatever was decided.
     hopeless = np.zeros(cause.shape, bool)
     hopeless[which] = idle.offloading.status == Status.INFEASIBLE
@@ -121,8 +121,8 @@ def _follow(decision: Decision, block: _Block, state: State, trace: int, regret:
     solved = breaches.merged(solved, idle, cause > 0)
     cause[hopeless & (invalid == 0)] = Cause.NONE
     offloading, charging = (breaches.mark(x, cause) for x in (solved.offloading, solved.charging))
-    joint = solved.joint and replace(solved.joint, offloading=offloading, charging=charging)
-    return replace(
+    joint = solved.joint and changed(solved.joint, offloading=offloading, charging=charging)
+    return changed(
         solved, offloading=offloading, charging=charging, joint=joint, work=work, breaches=cause > 0
     )
 

@@ -1,11 +1,11 @@
 """Finding the cells whose decision broke a constraint or a battery, and marking them."""
 
-from dataclasses import is_dataclass, replace
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
 
-from mec_core.arrays import Array
+from mec_core.arrays import Array, changed
 from mec_core.offloading import OffloadingSolution
 from mec_core.policies import Decision
 from mec_core.status import NEARLY, Cause, Status
@@ -22,7 +22,7 @@ def with_valid_work(decision: Decision, tasks: Array) -> tuple[Decision, Array]:
     cause[((work < -NEARLY * tasks) | (work > tasks * (1 + NEARLY))).any(-1)] = Cause.BROKE_BITS
     cause[~np.isfinite(work).all(-1)] = Cause.NOT_FINITE
     work = np.where(cause[..., None] > 0, 0.0, np.clip(work, 0, tasks))
-    return replace(decision, work=work), cause
+    return changed(decision, work=work), cause
 
 
 def causes(
@@ -48,7 +48,7 @@ def merged(whole: Any, part: Any, cells: Array) -> Any:
     """
     if is_dataclass(whole) and not isinstance(whole, type):
         values = vars(whole).items()
-        return replace(whole, **{k: merged(v, getattr(part, k), cells) for k, v in values})
+        return changed(whole, **{k: merged(v, getattr(part, k), cells) for k, v in values})
     if not isinstance(whole, np.ndarray):
         return whole
     if np.ndim(part) == 4 and part.shape[-1] != whole.shape[-1]:  # Their numbers of beams differ.
@@ -69,7 +69,7 @@ def mark(solution: Any, cause: Array) -> Any:
         "regret": np.nan,
     }
     figures = {name: getattr(solution, name) for name in marks}
-    return replace(
+    return changed(
         solution,
         **{
             name: np.where(broken, marks[name], figure).astype(np.asarray(figure).dtype)

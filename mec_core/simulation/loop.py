@@ -1,5 +1,6 @@
 """The loop over blocks, which a script and a sweep both step."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -14,6 +15,7 @@ from mec_core.scenario import Scenario
 from mec_core.schedule import block_modes
 from mec_core.simulation.block import solve_block, unmet_requests_after
 from mec_core.simulation.bounding import shared_bound
+from mec_core.simulation.cached_draws import CachedDraws
 from mec_core.simulation.measured_channels import MeasuredChannels
 from mec_core.simulation.outcome import Outcome
 from mec_core.simulation.realizations import Realizations
@@ -137,6 +139,21 @@ class Simulation:
             if self.scenario.queue is not None:
                 self._queued = outcome.backlog.copy()
         return outcome
+
+
+def simulations_in_turn(first: Simulation) -> Callable[[range], Simulation]:
+    """Return a function that starts simulations like `first`, of any range of realizations.
+
+    They share `CachedDraws`, so consecutive ranges draw each batch once.
+    """
+    return partial(_simulation_of, first, CachedDraws(**vars(first._realizations.draws)))
+
+
+def _simulation_of(first: Simulation, draws: Draws, numbers: range) -> Simulation:
+    other = copy(first)
+    other._realizations = Realizations(draws, numbers)
+    other._start(first.scenario)
+    return other
 
 
 def computed_bound(simulation: Simulation) -> Array:

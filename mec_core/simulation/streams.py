@@ -91,13 +91,17 @@ class Draws:
             return
         users = self._users(batch)
         for block in range(first_block, self.scenario.blocks):
-            rng = self._stream(_FADING, batch, block)
             if callable(self.scenario.channel):
+                rng = self._stream(_FADING, batch, block)
                 generators = (self._custom_streams(number, block) for number in part)
                 add_fading = partial(self._fade_part, rng, users[0], wanted)
                 yield custom_network(self.scenario, users[0][wanted], block, generators, add_fading)
             else:
-                yield take(fade(self.scenario, rng, *users), wanted)
+                yield take(self._faded(batch, block, users), wanted)
+
+    def _faded(self, batch: int, block: int, users: list[Array]) -> Network:
+        """Return a whole batch's networks in one block."""
+        return fade(self.scenario, self._stream(_FADING, batch, block), *users)
 
     def _custom_streams(self, realization: int, block: int) -> tuple[Generator, Generator]:
         """Return a channel function's `rng` and `static_rng`."""
@@ -122,10 +126,15 @@ class Draws:
         return self._uniform(_POLICY, 1, part, block)[0]
 
     def _uniform(self, stream: int, count: int, part: range, block: int) -> Array:
-        size, cell = self._drop_size, (self.scenario.L, self.scenario.K)
+        size = self._drop_size
         batches = range(part.start // size, (part.stop - 1) // size + 1)
-        drawn = [self._stream(stream, n, block).random((count, size, *cell)) for n in batches]
-        return np.concatenate(drawn, 1)[:, part.start % size :][:, : len(part)]
+        drawn = [self._batch_of_lots(stream, count, n, block) for n in batches]
+        lots = drawn[0] if len(drawn) == 1 else np.concatenate(drawn, 1)
+        return lots[:, part.start % size :][:, : len(part)]
+
+    def _batch_of_lots(self, stream: int, count: int, batch: int, block: int) -> Array:
+        shape = count, self._drop_size, self.scenario.L, self.scenario.K
+        return self._stream(stream, batch, block).random(shape)
 
     def _drop(self, rng: Generator, shape: tuple[int, ...]) -> tuple[Array, ...]:
         if callable(self.scenario.channel):
