@@ -1,5 +1,6 @@
 """A long run of which one realization needs charging's fallback solver, for `startup.py`."""
 
+import math
 import time
 from contextlib import closing
 from itertools import pairwise
@@ -25,14 +26,17 @@ class LateFallback(Sweep):
 def print_pauses() -> None:
     """Print the longest time between two results, and by how long the late one was overdue."""
     job = LateFallback(read_study([]).grid.points, "cells", 0)
-    arrivals, due = [], 0.0
+    arrivals, due = [], math.inf
     with open_executor("ray") as executor:
         results: Any = executor.run(job, [Unit(0, 0, 10**9)])
         with closing(results):
             for unit, _ in results:
                 arrivals.append(time.perf_counter())
-                if unit.stop <= LATE:
-                    due = arrivals[-1]
-                elif unit.start <= LATE:
+                if unit.start > LATE:
+                    due = min(due, arrivals[-1])
+                elif unit.stop > LATE:
                     break
-    print(max(later - earlier for earlier, later in pairwise(arrivals)), arrivals[-1] - due)
+    print(
+        max(later - earlier for earlier, later in pairwise(arrivals)),
+        arrivals[-1] - min(due, arrivals[-2]),
+    )
