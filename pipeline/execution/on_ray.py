@@ -91,6 +91,8 @@ class CoordinatorProcess:
                     start_new_session=True,  # Only the driver should receive Ctrl-C.
                 )
         except BaseException:
+            driver_end.close()
+            child_end.close()
             shutil.rmtree(self._scratch, ignore_errors=True)
             raise
 

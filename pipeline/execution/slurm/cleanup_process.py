@@ -11,6 +11,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from pipeline.execution.cleanup import clean_up_ray
@@ -20,7 +21,7 @@ def start_cleanup_process(leader: int, scratch: Path) -> None:
     """Start a process that calls `clean_up_ray(leader, scratch)` once this process has ended."""
     # The writing end stays open until this process ends. The child then reads an end of file.
     watched, _held_until_exit = os.pipe()
-    subprocess.Popen(
+    child = subprocess.Popen(
         [sys.executable, "-m", __name__, str(leader), str(scratch)],
         cwd="/",
         stdin=watched,
@@ -29,6 +30,8 @@ def start_cleanup_process(leader: int, scratch: Path) -> None:
         start_new_session=True,
     )
     os.close(watched)
+    # The child exits once it has forked, and would then remain as a zombie.
+    threading.Thread(target=child.wait, daemon=True).start()
 
 
 def main(leader: int, scratch: Path) -> None:

@@ -92,8 +92,9 @@ class Step:
             for group in het_groups()
         ]
         os.close(shared_end)
-        for watch in self._watch_nodes, self._watch_clock:
-            threading.Thread(target=watch, daemon=True).start()
+        self._clock = threading.Thread(target=self._watch_clock, daemon=True)
+        self._clock.start()
+        threading.Thread(target=self._watch_nodes, daemon=True).start()
 
     def end(self) -> None:
         """Close srun's input. srun passes that on to each node, which then cleans up and exits."""
@@ -105,6 +106,7 @@ class Step:
         for srun in self._sruns:
             with suppress(subprocess.TimeoutExpired):
                 srun.wait(max(0, deadline - time.monotonic()))
+        self._clock.join(max(0, deadline - time.monotonic()))
 
     def _watch_nodes(self) -> None:
         """Pass on srun's first lines of output, and end the run when every srun has exited."""

@@ -91,6 +91,8 @@ def test_every_way_in_refuses_damaged_values(tmp_path):
     assert solve(path.parent, f"{line} overwrite=true").received.equals(results.received)
 
 
+# xarray remembers the width of the longest label, and warns when it saves only a shorter one.
+@pytest.mark.filterwarnings("ignore:String dimension length mismatch:UserWarning")
 def test_a_selection_can_be_saved_and_read(archive, tmp_path):
     shutil.copy(archive, tmp_path)
     xr.load_dataset(archive).sel(L=2, charging="optimal").to_netcdf(tmp_path / "part.nc")
