@@ -1,4 +1,3 @@
-import doctest
 import os
 import re
 import shutil
@@ -8,15 +7,11 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from api_page import PUBLIC
 from doc_pages import code_blocks, follow, saved_file
 from doc_tables import DOCS, refreshed
 from installed import unpacked_wheel
 
-import pipeline
 from mec_core import Status
-from pipeline import interface
-from pipeline.execution.serial import SerialExecutor
 
 ROOT = DOCS.parent
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -60,18 +55,6 @@ def follow_in_a_shell(page, folder, **variables):
         assert done.returncode == 0 and not done.stderr, done.stderr
         printed += done.stdout
     return printed
-
-
-def test_the_docstrings_examples(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(interface, "reusable_executor", lambda *_: SerialExecutor())
-    names = {"pipeline": pipeline}
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
-    for thing in (*PUBLIC["pipeline"], *PUBLIC["mec_core"], *PUBLIC["mec_core.env"]):
-        test = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
-        assert test.examples, thing
-        assert not runner.run(test, clear_globs=False).failed
-        names = test.globs
 
 
 def test_own_schemes_from_a_wheel_on_ray(tmp_path):

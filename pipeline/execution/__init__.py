@@ -22,9 +22,12 @@ def open_executor(kind: str, address: str | None = None, workers: int | None = N
 
     `address` and `workers` are the keys of the same names. No process starts until there is work.
 
-        with open_executor("ray", workers=4) as executor:
-            for unit, result in executor.run(job, [Unit(group=0, start=0, stop=1000)]):
-                ...
+    >>> from pipeline.campaign.work import Sweep
+    >>> from pipeline.settings.study import read_study
+    >>> job = Sweep(read_study(["K=2"]).grid.points, "cells", 0)
+    >>> with open_executor("serial") as executor:
+    ...     sum(unit.size for unit, result in executor.run(job, [Unit(group=0, start=0, stop=100)]))
+    100
     """
     if kind == "serial":
         if address:

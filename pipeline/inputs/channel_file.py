@@ -215,8 +215,10 @@ def _hash(file: BufferedReader, from_other_files: list[Array]) -> str:
 def read_channels(source: Source) -> ChannelFile:
     """Read the part of the file that `source` selects. Its size is checked before it is read.
 
-    channels = read_channels(Source("hall.mat", "H", ("antenna", "user", "realization")))
-    channels.h.shape  # (realizations, users, antennas)
+    >>> np.savez("hall.npz", H=np.full((8, 2, 5), 1e-3j))
+    >>> channels = read_channels(Source("hall.npz", "H", ("antenna", "user", "realization")))
+    >>> channels.h.shape  # (realizations, users, antennas)
+    (5, 2, 8)
     """
     path, gains = Path(source.path).expanduser(), source.holds != "channels"
     notes: list[str] = []

@@ -82,7 +82,10 @@ def read_harvester(path: str, carriers: Sequence[float] = ()) -> HarvesterFile:
 
     `carriers` are the values of f_c in Hz, which choose among a file's frequencies.
 
-        read_harvester("curve.csv", [915e6]).table  # for example ((0.0001, 0.35), (0.001, 0.59))
+    >>> with open("curve.csv", "w") as file:
+    ...     print("input (dBm),efficiency (%)", "-10,35", "0,59", sep="\\n", file=file)
+    >>> read_harvester("curve.csv", [915e6]).table
+    ((0.0001, 0.35), (0.001, 0.59))
     """
     sheet = read_sheet("harvester.path", path, _HEADINGS, [["input"], ["efficiency", "output"]])
     column = next((name for name in ("efficiency", "output") if sheet.has(name)), None)

@@ -141,7 +141,10 @@ def read_site(path: str | Sequence[str]) -> SiteFile:
 
     docs/site.md describes the format.
 
-        read_site("site.csv").aps  # for example ((4.0, 5.0, 3.0), (16.0, 5.0, 3.0))
+    >>> with open("site.csv", "w") as file:
+    ...     print("kind,x,y,z", "ap,4,5,3", "ap,16,5,3", sep="\\n", file=file)
+    >>> read_site("site.csv").aps
+    ((4.0, 5.0, 3.0), (16.0, 5.0, 3.0))
     """
     paths = list(path) if isinstance(path, tuple | list) else [str(path)]
     if len(paths) not in (1, 2) or not all(paths):

@@ -242,7 +242,10 @@ def read_sheet(
     `headings` describes the columns. Each entry of `needed` lists alternative columns, of which the
     file must have one. The header is the first row that has them all, so a title may precede it.
 
-        read_sheet("layout.path", "site.csv", {"x": Heading(("x",), {"m": float})}, [["x"]])
+    >>> with open("site.csv", "w") as file:
+    ...     print("The hall", "x (m),y (m)", "4,5", sep="\\n", file=file)
+    >>> read_sheet("layout.path", "site.csv", {"x": Heading(("x",), {"m": float})}, [["x"]]).rows
+    [(3, ['4', '5'])]
     """
     label = f"{key}={path}"
     content, text = _read_text(label, path)

@@ -196,8 +196,9 @@ def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Datase
 
     `attrs["paired"]` is False for a summary, and `attrs["in_percent"]` is True for a share.
 
-    >>> compared(results, "offloading_energy", {"offloading": "binary"}).ratio.dims
-    ('offloading',)
+    >>> from pipeline.archive.opening import results_in
+    >>> compared(results_in(results), "offloading_energy", {"T_d": 20}).ratio.dims
+    ('T_d',)
     """
     import xarray as xr
 

@@ -73,8 +73,11 @@ def open_arrays(path: Path) -> Iterator[dict[str, StoredArray]]:
     The format is recognised from the content, not from the extension. A file that cannot be read
     raises `ValueError`.
 
-        with open_arrays(Path("measured.mat")) as arrays:
-            h = arrays["data.H"].read()
+    >>> from scipy.io import savemat
+    >>> savemat("measured.mat", {"data": {"H": [[1.0, 2.0]]}})
+    >>> with open_arrays(Path("measured.mat")) as arrays:
+    ...     arrays["data.H"].read().tolist()
+    [[1.0, 2.0]]
     """
     with ExitStack() as stack:
         with _errors_as_value_error():

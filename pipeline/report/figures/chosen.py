@@ -192,7 +192,10 @@ def figure_of(archives: Sequence[Results], *, y: str | Sequence[str], **choices:
 
     A selected value is in the key's unit, or names another:
 
-    >>> figure_of([results], y="latency", x="T_d", K=[4, 10], P="20W")
+    >>> from pipeline.archive.opening import results_in
+    >>> figure = figure_of([results_in(results)], y="latency", x="T_d", T_d=[20, "0.04s"])
+    >>> figure.axes[0].lines[0].get_xdata().tolist()
+    [20.0, 40.0]
     """
     if not archives:
         raise UserError("Give at least one archive to draw.")

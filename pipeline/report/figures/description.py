@@ -2,7 +2,7 @@
 
 A `Plot` is one quantity, in one panel or in several. A `Layout` arranges plots into a figure:
 
->>> Layout([Plot("received_total", x="K", hue="charging"), Plot("T_c", x="K", log="y")])
+>>> layout = Layout([Plot("received_total", x="K", hue="charging"), Plot("T_c", x="K", log="y")])
 """
 
 from collections.abc import Mapping, Sequence
