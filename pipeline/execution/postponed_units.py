@@ -11,9 +11,9 @@ from pipeline.execution.interface import Unit
 from pipeline.execution.pending_units import PendingUnits
 
 # A compiler's process takes a second or two to start. So nothing is postponed unless the work that
-# remains should take this long, going by at least SECONDS_FOR_ESTIMATE of solving.
+# remains should take this long. That is estimated after so many seconds or realizations of solving.
 LEAST_SECONDS_LEFT = 2.0
-SECONDS_FOR_ESTIMATE = 0.5
+SECONDS_FOR_ESTIMATE, REALIZATIONS_FOR_ESTIMATE = 0.5, 2_000
 # A postponed unit starts again from its beginning, which for a longer one costs more than waiting.
 LONGEST_UNIT_SECONDS = 10.0
 # If a worker has postponed this many units in a row, nearly all need the solver, and it waits.
@@ -35,7 +35,8 @@ class PostponedUnits:
 
     def allows(self, worker: Hashable, unit: Unit, workers: int) -> bool:
         """Return whether the worker, one of so many, should postpone the unit rather than wait."""
-        if self._is_ending or not self._solved or self._seconds < SECONDS_FOR_ESTIMATE:
+        early = self._seconds < SECONDS_FOR_ESTIMATE and self._solved < REALIZATIONS_FOR_ESTIMATE
+        if self._is_ending or not self._solved or early:
             return False
         seconds_left = self._pending.remaining * self._seconds / (self._solved * workers)
         return (

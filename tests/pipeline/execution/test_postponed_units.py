@@ -116,6 +116,12 @@ def test_only_a_long_run_of_short_units_postpones(realizations, seconds, workers
     assert postponed.allows("a", pending.take(workers), workers) == allowed
 
 
+def test_a_quick_run_postpones_within_its_first_half_second():
+    pending, postponed = timed(10**6, 1e-4)
+    postponed.record("a", Unit(0, 1, 12_000), 0.3, False)
+    assert postponed.allows("a", pending.take(2), 2)
+
+
 def test_a_worker_waits_if_every_unit_needs_the_solver():
     pending, postponed = timed(100, 1.0)
     for _ in range(MOST_IN_A_ROW):
