@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from doc_pages import code_blocks, follow, saved_file
+from doc_pages import code_blocks, follow, run_line, saved_file
 from doc_tables import DOCS, refreshed
 from installed import unpacked_wheel
 
@@ -28,14 +28,14 @@ def test_tables_are_current_and_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
-def test_the_readmes_library_example(capsys):
-    idea, code = [code for _, language, code in code_blocks(PAGES[0]) if language == "python"]
-    assert idea == code_blocks(DOCS / "schemes.md")[0][2] and idea.count("\n") <= 15
-    names = {}
-    exec(code, names)
-    outcome = names["outcome"]
-    assert outcome.offloading.gap.max() < 1e-6 and outcome.charging.gap.max() < 1e-6
-    assert len(capsys.readouterr().out.splitlines()) == 3
+def test_the_readme(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_line("python -m pipeline -m T_d=20,40 K=4,10 executor=serial")
+    (table,) = [code for _, language, code in code_blocks(PAGES[0]) if language == "text"]
+    assert table in capsys.readouterr().out
+    page = follow(PAGES[0], tmp_path)
+    assert re.search(r"(?m)^[\d.]+% ± [\d.]+% less", page.printed) and r"\toprule" in page.printed
+    assert (tmp_path / "regret.pdf").exists() and "starved" in (tmp_path / "study.html").read_text()
 
 
 def follow_in_a_shell(page, folder, **variables):
@@ -77,20 +77,15 @@ def test_own_schemes_from_a_wheel_on_ray(tmp_path):
 
 
 def test_the_tutorial(tmp_path):
-    printed = follow("tutorial.md", tmp_path).printed
-    assert "900 of 3,600 are already solved" in printed
-    assert re.search(r"(?m)^\d+ ± \d+ mJ$", printed)
+    page = follow("tutorial.md", tmp_path)
+    shown = [code for _, language, code in code_blocks("tutorial.md") if language == "text"]
+    assert shown and all(text in page.printed for text in shown)
+    assert "600 of 1,200 are already solved" in page.printed
+    assert (tmp_path / "outputs/schemes/report.html").exists()
     assert list(tmp_path.glob("outputs/schemes/figures/received_total*.csv"))
-    antennas, hall = map(xr.load_dataset, sorted(tmp_path.glob("outputs/2*/results.nc")))
-    assert antennas.title.startswith("How many") and hall.N == 32
-    links, mine, precise = (
-        xr.load_dataset(tmp_path / f"outputs/{name}/results.nc")
-        for name in ("links", "mine", "precise")
-    )
-    spent = links.spent_total.mean(["realization", "cell"])
-    assert (spent.sel(interference="network") < spent.sel(interference="max_power")).all()
-    assert mine.regret[1].mean() > 0.1
-    assert 100 < precise.counted.max() < 100_000
+    assert xr.load_dataset(tmp_path / "outputs/antennas/results.nc").title.startswith("How many")
+    assert page.names["mine"].regret[1].mean() > 0.1 and page.names["hall"].N == 32
+    assert 100 < page.names["precise"].counted.max() < 100_000
 
 
 def test_adding_schemes_to_the_package(tmp_path):
