@@ -41,14 +41,18 @@ def independent_realizations(configuration: Mapping[str, Any]) -> int | None:
 
 
 def interval_limitations(configuration: Mapping[str, Any]) -> list[str]:
-    """Return a sentence for each source of randomness that the intervals leave out."""
+    """Return a sentence and a remedy for each source of randomness that the intervals leave out."""
     found = []
     if "fixed" in _values(configuration, "layout"):
         found.append(
-            "layout=fixed keeps one drop of users, so intervals cover fading alone, not positions."
+            "With layout=fixed the users never move, so the intervals cover fading alone. To "
+            "cover other positions too, use layout=random."
         )
     if "file" in _values(configuration, "layout"):
-        found.append("layout=file keeps one site, so intervals do not cover other sites.")
+        found.append(
+            "With layout=file every realization has the same site, so the intervals say nothing "
+            "about other sites. To cover those, use layout=random."
+        )
     if _is_one_snapshot(configuration) and _holds_gains(configuration):
         covered = (
             "fading and the choice of its users"
@@ -56,16 +60,22 @@ def interval_limitations(configuration: Mapping[str, Any]) -> list[str]:
             else "fading alone"
         )
         found.append(
-            f"The file is one set of gains, so intervals cover {covered}, not other gains."
+            f"The channel file has one set of mean gains, so the intervals cover {covered}. To "
+            "cover other gains too, give a file with several realizations."
         )
     elif _is_one_snapshot(configuration):
         found.append(
-            "The channel file is one snapshot, so intervals cover the choice of users, not fading."
+            "The channel file has one realization, so the intervals cover the choice of users, "
+            "not fading. To cover fading too, give a file with several realizations."
         )
     elif in_file := independent_realizations(configuration):
         found.append(
-            f"The channel file is reused, so intervals are those of its {in_file:,} realizations."
+            f"The channel file is reused, so the intervals count only its {in_file:,} "
+            "realizations. For narrower intervals, give a file with more."
         )
     elif configuration.get("channel.reuse") and "channel.realizations" not in configuration:
-        found.append("The channel file may be reused, and intervals are then too narrow.")
+        found.append(
+            "The channel file may have been reused, which would make the intervals too narrow. "
+            "To be sure, run the study again into another folder (out)."
+        )
     return found

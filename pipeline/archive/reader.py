@@ -83,8 +83,9 @@ class Results(LabelledGrid):
         if self._reduced:
             self._dataset = self._dataset.drop_vars(CODES, errors="ignore")
             self.interval_limitations.append(
-                f"The results were reduced over {' and '.join(removed)}, or lost that label. Each "
-                "value that is left counts as one cell, and late or failed cells are not counted."
+                f"The results were reduced over {' and '.join(removed)} (by a mean, say) or lost "
+                "that label, so each remaining value counts as one cell, and late or failed cells "
+                "are not counted. To count them, pass the results without that step."
             )
         self._stored = StoredVariables(self._dataset)
         variables = self._stored.variables

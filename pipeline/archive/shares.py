@@ -120,13 +120,12 @@ def share_warnings(results: Results) -> list[str]:
         for v in VARIABLES.values()
         if v.weight and results.has(v.name) and not results.can_pool(v.name)
     ]
-    remedy = "An earlier release wrote them, or variables were dropped. A run with another out has"
+    remedy = "Keep all variables when you select, or run the study again into another folder (out)."
     found = []
     if unpooled:
         found.append(
-            f"These results lack what pooling needs, so each cell has the same weight in "
-            f"{', '.join(unpooled)}, however many tasks or requests it has. {remedy} the pooled "
-            "shares."
+            "These results do not say how many tasks or requests each cell has, so each cell has "
+            f"the same weight in {', '.join(unpooled)}. {remedy}"
         )
     for metric in map(results.declaration, results.metrics):
         if metric.weight and results.has(metric.name) and not results.can_pool(metric.name):
@@ -141,6 +140,7 @@ def share_warnings(results: Results) -> list[str]:
     }
     if lacking := [VARIABLES[n].meaning for n in expected if expected[n] and not results.has(n)]:
         found.append(
-            f"These results cannot give the share of {' or of '.join(lacking)}. {remedy} it."
+            f"These results cannot give the share of {' or of '.join(lacking)}, because they lack "
+            f"the variables for it. {remedy}"
         )
     return found

@@ -17,6 +17,7 @@ from pipeline.terminal import say
 SECONDS_BETWEEN_LINES = 10.0
 SECONDS_BETWEEN_UPDATES = 0.2
 SECONDS_BETWEEN_LOOKS = 1.0  # This often, a run checks whether a solver is being compiled.
+_SUBJECTS = {"program": "real devices and joint objectives"}  # where a package's name says little
 
 
 class _Count:
@@ -73,12 +74,13 @@ def _explained_waits(console: Console, finished: _Count) -> Iterator[None]:
         done, named, since, printed = finished.done, list[str](), 0.0, 0.0
         while not over.wait(SECONDS_BETWEEN_LOOKS):
             subjects, now = being_compiled() if finished.done == done else [], time.monotonic()
+            code = f"the code for {' and '.join(_SUBJECTS.get(name, name) for name in subjects)}"
             if subjects and not named:
                 since = printed = now
-                say(console, f"Compiling {' and '.join(subjects)}, which later runs are spared.")
+                say(console, f"Compiling {code}. This is done once, and later runs reuse it.")
             elif subjects and (subjects != named or now - printed >= SECONDS_BETWEEN_LINES):
                 printed = now
-                say(console, f"After {now - since:.0f} s, compiling {' and '.join(subjects)}.")
+                say(console, f"After {now - since:.0f} s, still compiling {code}.")
             done, named = finished.done, subjects
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -1,6 +1,7 @@
 """The tables on the screen: which columns they have, and how their entries are written."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -24,7 +25,7 @@ from pipeline.report.intervals import Estimate
 from pipeline.report.left_out import is_large, percent
 from pipeline.terminal import say
 
-_SKEWED = "? The sample is too skewed for its size, so this interval misses too often. "
+_SKEWED = "? The sample is too skewed (a few values are extreme) to trust this interval. "
 _ONLY_ZEROS = (
     "? Every value so far is 0, which gives no interval: a rare case may have been missed. "
     "Raise realizations."
@@ -55,13 +56,13 @@ class Table:
     shown: list[Shown]  # the quantities in `columns`
     notes: tuple[str, ...] = ()
 
-    def print(self, console: Console) -> None:
+    def print(self, console: Console, legend: Sequence[str] = ()) -> None:
         say(console, self.title)
         widths = [max(map(len, column)) for column in self.keys + self.columns]
         for number, row in enumerate(zip(*self.keys, *self.columns, strict=True)):
             line = "  ".join(entry.rjust(width) for entry, width in zip(row, widths, strict=True))
             say(console, line.rstrip(), "bold" if number < 2 else None)
-        for note in self.notes:
+        for note in (*legend, *self.notes):
             say(console, note)
 
 

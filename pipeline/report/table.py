@@ -18,6 +18,7 @@ from pipeline.archive.samples import Value
 from pipeline.archive.variables import VARIABLES, declaration_of
 from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, printable, summarise_run, with_units
 from pipeline.report.left_out import users_in_cell
+from pipeline.report.legend import later_legend, legend
 from pipeline.report.screen import Row, Rows, Shown, Table, as_text, screen_tables
 from pipeline.terminal import say
 
@@ -119,13 +120,13 @@ def main_tables(
 
 
 def print_table(results: Results, quantities: dict[str, Quantity], console: Console) -> None:
-    """Print the title and `main_tables`."""
+    """Print the title and `main_tables`, with their legends."""
     if results.title:
         say(console, printable(results.title), "bold")
     for number, table in enumerate(main_tables(results, quantities)):
         if number:
             say(console, "")
-        table.print(console)
+        table.print(console, later_legend(table.shown) if number else legend(results, table.shown))
 
 
 def _number_columns(results: Results, quantities: dict[str, Quantity]) -> dict[str, Array]:

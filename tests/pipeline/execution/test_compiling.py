@@ -75,8 +75,8 @@ def test_a_run_that_stands_still_says_what_is_compiled(taken, monkeypatch):
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LOOKS", 0.01)
     printed = io.StringIO()
     with progress.progress(Console(file=printed), 0, 10):
-        wait_until(lambda: "Compiling offloading," in printed.getvalue(), "it is named")
+        wait_until(lambda: "the code for offloading." in printed.getvalue(), "it is named")
         with open_lock("charging") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            both = "compiling charging and offloading."
+            both = "compiling the code for charging and offloading."
             wait_until(lambda: both in printed.getvalue(), "both are named")

@@ -62,7 +62,7 @@ def test_a_long_grid_is_cut_short_on_screen_only(summarised):
     text, rows = summarised(synthetic({"K": range(20), "u": range(25)}, realizations=2))
     assert len(rows) == 500
     assert "476 more rows" in text
-    assert text.count("\n") < 40
+    assert text.count("\n") < 48  # two screens, with the legend
 
 
 def test_blocks_have_a_row_each_with_their_mode(summarised):

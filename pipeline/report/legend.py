@@ -1,0 +1,40 @@
+"""The legends under the printed tables, for a reader who does not know the model's symbols."""
+
+from pipeline.archive.reader import Results
+from pipeline.archive.variables import VARIABLES
+from pipeline.report.display import printable
+from pipeline.report.screen import Shown
+from pipeline.settings.keys import MODEL_KEYS
+
+_TERMS = (
+    "A cell is one access point (AP) with its users. A realization is one random network.",
+    "Both ± and [low, high] give the range that holds the true mean, with 95% confidence.",
+)
+# These columns need more than the meaning in their variable's declaration.
+_COLUMNS = {
+    "received_total": "energy that all the cell's users harvest",
+    "transmitted": "energy that the AP radiates to charge them",
+    "offloading_energy": "energy spent on computing and sending the users' tasks",
+    "T_c": "time that is left for charging",
+    "missed_deadline": "cells whose tasks are not all done by the deadline",
+    "regret": "how much worse than the optimum the scheme does, relative to the optimum",
+}
+
+
+def legend(results: Results, shown: list[Shown]) -> list[str]:
+    """The first table's: a line for each swept key and column. Metrics have separate notes."""
+    swept = (axis.name for axis in results.keys)
+    entries = [(key, MODEL_KEYS[key].meaning) for key in swept if key in MODEL_KEYS]
+    entries += [
+        (heading, _COLUMNS.get(quantity.name, VARIABLES[quantity.name].meaning))
+        for heading, quantity in shown
+        if quantity.name in VARIABLES
+    ]
+    width = max((len(heading) for heading, _ in entries), default=0)
+    return [*_TERMS, *(printable(f"  {heading:<{width}}  {text}") for heading, text in entries)]
+
+
+def later_legend(shown: list[Shown]) -> list[str]:
+    """That of a further table, in which only one heading does not explain itself."""
+    text = "users who receive all the energy that they request (e)"
+    return [f"  {heading}  {text}" for heading, q in shown if q.name == "fully_served_share"]
