@@ -28,6 +28,8 @@ from mec_core.stages import charge, charging_problem, offload, offloading_proble
 from mec_core.status import Cause, Status
 from mec_core.whole_block import joint_problem, offload_and_charge
 
+__version__ = "0.2.0"  # The build, `pipeline`, `--version` and the archives all read it here.
+
 __all__ = [
     "Cause",
     "ChargingProblem",

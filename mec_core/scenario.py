@@ -43,7 +43,7 @@ class Scenario:
     degrees. Each field's declaration gives its default and limits in the unit that the command line
     uses. None stands for `auto` or `none`.
 
-    The fields are the model's keys, which `python -m pipeline --help` lists. `u`, `e`, `c`, `f_u`,
+    The fields are the model's keys, which `--help keys` lists. `u`, `e`, `c`, `f_u`,
     `f_min`, `kappa_u`, `p_send`, `p_receive`, `p_idle`, `amplifier`, `xi` and `priority` take one
     value for all users, or a tuple of K values. `offloading`, `charging`, `policy`, `channel` and
     `harvester` take a built-in name or a custom function, and `constraints` takes a function. That
@@ -91,30 +91,38 @@ class Scenario:
     charging: str = choose(
         charging_schemes.SCHEMES, "charging scheme", stage="charging", function=True
     )
-    solver: str = choose(SOLVERS, "solver")
-    interference: str = choose(("max_power", "own_cell", "network"), "interference model")
+    solver: str = choose(SOLVERS, "solution method")
+    interference: str = choose(
+        ("max_power", "own_cell", "network"), "powers assumed for interference"
+    )
     access: str = choose(offloading_schemes.ACCESS, "whether users send at once or in turns")
-    processing: str = choose(("mr", "zf"), "processing of data at an AP")
-    pilot_reuse: int = declare(1, "", "groups of cells with separate pilots", 1, 100, kind=int)
-    power_limits: str = choose(("report", "enforce"), "treatment of power limits")
+    processing: str = choose(("mr", "zf"), "how an AP separates its users")
+    pilot_reuse: int = declare(
+        1, "", "groups of cells with separate pilot signals", 1, 100, kind=int
+    )
+    power_limits: str = choose(("report", "enforce"), "whether power limits must hold")
     T_c_min: float = declare(0.0, "ms", "reserved charging time", 0, 1e5, usual=(0.05, 1e5))
-    energy_slack: float = declare(0.0, "", "extra energy spent on a longer charging time", 0, 1e3)
-    csi: str = choose(("perfect", "estimated"), "channel knowledge", stage="network")
+    energy_slack: float = declare(
+        0.0, "", "share of extra energy that may be spent to gain charging time", 0, 1e3
+    )
+    csi: str = choose(("perfect", "estimated"), "what an AP knows of channels", stage="network")
     harvester: str | Callable[..., Any] = choose(  # noqa: RUF009  It is a field.
         ("linear", "logistic", "table"), "harvester model", stage="charging", function=True
     )
     sensitivity: float | None = _charging(None, "dBm", "least input power of a harvester", -100, 60)
-    request_margin: float = _charging(0.0, "", "share by which an AP aims above requests", 0, 1e3)
+    request_margin: float = _charging(
+        0.0, "", "share by which an AP aims above each energy request", 0, 1e3
+    )
     printed_signs: bool = _charging(
         False,
         "",
-        "use the signs of Theorem 2 as the paper prints them",
+        "whether solver=paper keeps the sign errors in the paper's formula for the energy beams",
         kind=bool,
         needs=("solver", "paper"),
     )
-    blocks: int = _count(1, "", "consecutive blocks", 1, 10_000)
+    blocks: int = _count(1, "", "time blocks in a run", 1, 10_000)
     schedule: str | tuple[str, ...] = _charging(
-        "both", "", "what each block carries", kind=str, listed=True
+        "both", "", "which blocks are for tasks, for charging, or for both", kind=str, listed=True
     )
     arrival: float = declare(1.0, "", "chance that a user has a task in a block", 0, 1)
     u_spread: float = declare(0.0, "", "spread of task sizes, as a share of u", 0, 1)
@@ -125,12 +133,14 @@ class Scenario:
         None, "kbit", "capacity of a user's queue; none is no queue", 1e-6, 1e9, usual=(0, 1e5)
     )
     policy: str | Callable[..., Any] = choose(  # noqa: RUF009  It is a field.
-        ("greedy", "lyapunov"), "policy over the blocks", function=True
+        ("greedy", "lyapunov"), "rule that plans each block", function=True
     )
-    V: float = declare(1.0, "", "Lyapunov weight of the bits", 1e-6, 1e6)
-    bound: bool = declare(False, "", "compute an upper bound on all policies", kind=bool)
+    V: float = declare(1.0, "", "weight of bits against energy", 1e-6, 1e6)
+    bound: bool = declare(
+        False, "", "whether to work out the most bits that any policy could compute", kind=bool
+    )
 
-    layout: str = choose(("random", "fixed", "file"), "layout of users", stage="network")
+    layout: str = choose(("random", "fixed", "file"), "how users are placed", stage="network")
     side: float = _network(
         20.0, "m", "side of the square area", 0.1, 1e4, needs=("channel", *MODELS, FUNCTION)
     )
@@ -145,7 +155,9 @@ class Scenario:
     )
     rician_factor: float | None = _network(None, "dB", "Rician factor", -60, 60)
     angular_spread: float | None = _network(None, "deg", "angular spread of scattering", 0.1, 90)
-    line_of_sight: bool = _network(True, "", "line of sight", kind=bool, needs=_PHYSICAL)
+    line_of_sight: bool = _network(
+        True, "", "whether users are in sight of the APs", kind=bool, needs=_PHYSICAL
+    )
     f_c: float = _physical(3.5, "GHz", "carrier frequency", 0.1, 300)
     ap_height: float = _physical(3.0, "m", "height of an AP", 0, 1e3)
     user_height: float = _physical(1.0, "m", "height of a user", 0, 1e3)
@@ -158,22 +170,22 @@ class Scenario:
 
     w: float = declare(1e-3, "", "weight of the server's energy", 0, 1, exclusive=True)
     mu: float = declare(2.0, "", "result bits for each offloaded bit", 1e-6, 1e3)
-    Gamma1: float = declare(1.25, "", "uplink gap to capacity", 1, 1e3)
-    Gamma2: float = declare(1.25, "", "downlink gap to capacity", 1, 1e3)
+    Gamma1: float = declare(1.25, "", "uplink SNR gap to capacity", 1, 1e3)
+    Gamma2: float = declare(1.25, "", "downlink SNR gap to capacity", 1, 1e3)
     c: float | tuple[float, ...] = declare(
-        1000.0, "cycle/bit", "user's computing cost", 1e-2, 1e7, listed=True
+        1000.0, "cycle/bit", "user's CPU cycles per bit", 1e-2, 1e7, listed=True
     )
-    d_m: float = declare(500.0, "cycle/bit", "server's computing cost", 1e-2, 1e7)
+    d_m: float = declare(500.0, "cycle/bit", "server's CPU cycles per bit", 1e-2, 1e7)
     f_u: float | tuple[float, ...] = declare(1.8, "GHz", "user's clock", 1e-4, 1e3, listed=True)
     f_min: float | tuple[float, ...] | None = declare(
-        None, "GHz", "user's lowest clock; none is f_u", 0, 1e3, listed=True
+        None, "GHz", "user's lowest clock; with none, it stays at f_u", 0, 1e3, listed=True
     )
     f_core: float = declare(3.4, "GHz", "clock of a server core", 1e-4, 1e3)
     cores: int = declare(24, "", "server cores in a cell", 1, 100_000, kind=int)
     kappa_u: float | tuple[float, ...] = declare(
-        0.5e-30, "J*s^2", "user's switched capacitance", 0, 1e-20, listed=True
+        0.5e-30, "J*s^2", "user's CPU energy coefficient", 0, 1e-20, listed=True
     )
-    kappa_m: float = declare(5e-30, "J*s^2", "server's switched capacitance", 0, 1e-20)
+    kappa_m: float = declare(5e-30, "J*s^2", "server's CPU energy coefficient", 0, 1e-20)
     p_send: float | tuple[float, ...] = _circuit("user's circuit power while sending")
     p_receive: float | tuple[float, ...] = _circuit("user's circuit power while receiving")
     p_idle: float | tuple[float, ...] = _circuit("user's idle power, drawn all the time")
@@ -185,7 +197,7 @@ class Scenario:
     )
     harvester_M: float = _logistic(24.0, "mW", "harvester's largest output", 1e-6, 1e6)
     harvester_a: float = _logistic(150.0, "1/W", "harvester's steepness", 1e-3, 1e9)
-    harvester_b: float = _logistic(14.0, "mW", "harvester's turning point", 0, 1e6)
+    harvester_b: float = _logistic(14.0, "mW", "input at a harvester's steepest rise", 0, 1e6)
 
     ap_positions: tuple[tuple[float, ...], ...] = _positions()
     user_positions: tuple[tuple[float, ...], ...] = _positions()

@@ -3,11 +3,13 @@
     settings --> campaign --> archive --> report
 
 The ways in are `python -m pipeline`, `pipeline.plot` and `pipeline.paper`, and the names below.
+The installed commands `mec-charging`, `mec-charging plot` and `mec-charging paper` do the same.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mec_core import __version__ as __version__
 from mec_core.moved import OldPaths
 from pipeline.errors import UserError
 from pipeline.moved import MOVED, RENAMED

@@ -1,9 +1,14 @@
-"""`python -m pipeline` solves one setting or a sweep, and writes one archive."""
+"""`python -m pipeline` and `mec-charging` solve one setting or a sweep into one archive."""
 
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
+from mec_core import __version__
 from pipeline.errors import run_command
+from pipeline.invocation import start_as_script
+
+_SUBCOMMANDS = {"plot": "pipeline.plot", "paper": "pipeline.paper.__main__"}
 
 
 def _import_report() -> None:
@@ -12,16 +17,32 @@ def _import_report() -> None:
     summary.preload()
 
 
+def _print_help(arguments: list[str]) -> None:
+    from pipeline.settings.arguments import read_help_request
+    from pipeline.settings.files.presets import find_files
+    from pipeline.settings.usage import help_on, overview
+
+    word, config_dir, config_path = read_help_request(arguments)
+    if word in _SUBCOMMANDS:
+        main([word, "--help"])
+    else:
+        print(help_on(word, find_files(config_dir, config_path)) if word else overview())
+
+
 def main(arguments: list[str]) -> None:
-    """Run the command, given the words after `python -m pipeline`."""
+    """Run the command, given the words after `python -m pipeline` or `mec-charging`."""
     # Each step imports what it needs, so that --help and error messages appear at once.
-    if {"-h", "--help"} & set(arguments):
-        from pipeline.settings.files.presets import find_files
-        from pipeline.settings.usage import help_text
+    if "--version" in arguments:
+        print(f"mec-charging {__version__}")
+    elif arguments and arguments[0] in _SUBCOMMANDS:
+        import_module(_SUBCOMMANDS[arguments[0]]).main(arguments[1:])
+    elif any(word.partition("=")[0] in ("-h", "--help") for word in arguments):
+        _print_help(arguments)
+    else:
+        _solve(arguments)
 
-        print(help_text({group: sorted(files) for group, files in find_files(None).items()}))
-        return
 
+def _solve(arguments: list[str]) -> None:
     from pipeline.settings.study import read_study
 
     study = read_study(arguments)
@@ -55,6 +76,12 @@ def main(arguments: list[str]) -> None:
             report(archive, console)
 
         solve_study(study, executor, console, finish)
+
+
+def run_script() -> None:
+    """Run the installed command `mec-charging`."""
+    start_as_script()
+    run_command(main)
 
 
 if __name__ == "__main__":

@@ -350,3 +350,28 @@ RENAMED: Renames = {
     },
     "pipeline.settings.values": {"written": "pipeline.settings.values:as_text"},
 }
+
+# How the archives of earlier releases describe those keys whose meaning is worded differently.
+FORMER_MEANINGS = {
+    "solver": "solver",
+    "interference": "interference model",
+    "processing": "processing of data at an AP",
+    "pilot_reuse": "groups of cells with their own pilots",
+    "power_limits": "treatment of power limits",
+    "energy_slack": "extra energy spent on a longer charging time",
+    "csi": "channel knowledge",
+    "request_margin": "share by which an AP aims above requests",
+    "printed_signs": "signs of Theorem 2 as printed",
+    "blocks": "consecutive blocks",
+    "schedule": "modes of the blocks",
+    "layout": "layout of users",
+    "side": "side of the square",
+    "line_of_sight": "line of sight",
+    "Gamma1": "uplink gap to capacity",
+    "Gamma2": "downlink gap to capacity",
+    "c": "user's computing cost",
+    "d_m": "server's computing cost",
+    "kappa_u": "user's switched capacitance",
+    "kappa_m": "server's switched capacitance",
+    "harvester_b": "harvester's turning point",
+}

@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import UserError, run_command
+from pipeline.invocation import command_name
 from pipeline.report.figures.description import FIGURE_OPTIONS, OPTIONS, Plot
 
-USAGE = "python -m pipeline.plot RESULTS.nc [MORE.nc] [y=VARIABLE ...] [out=FOLDER]"
+USAGE = f"{command_name('plot')} RESULTS.nc ... [y=VARIABLE ...] [out=FOLDER]"
 HELP = f"""usage: {USAGE}
 
-With y, draw one figure as PDF and PNG, with its numbers as CSV and as a .dat table for pgfplots.
-Without y, print an archive's table of means, and write summary.csv and figures/ again. Nothing is
-solved.
+With y, draw one figure as PDF and PNG, with its numbers as CSV and as a .dat
+table for pgfplots. Without y, print an archive's table of means, and write
+summary.csv and figures/ again. Nothing is solved.
 
-  RESULTS.nc   an archive, or the folder that holds results.nc; several are overlaid
-  y=VARIABLE   a variable, or several, as in y=T_1,T_3; each unit gets a panel
+  RESULTS.nc   an archive, or the folder that holds it; several are overlaid
+  y=VARIABLE   a result, named as in summary.csv, or several, as in y=T_1,T_3;
+               each unit gets a panel
   x=KEY        along the x axis; x=users is the number of users in the network
   hue=KEY      a colour for each value; in a heatmap, a row
   dash=KEY     a dash pattern for each value
@@ -29,15 +31,21 @@ solved.
   per=network|user     turn a cell's mean into the network's, or one user's
   reference=VARIABLE   a dotted line to compare with; in a cdf, reference=mean
   warm_up=N    means over the run from block N on
-  baseline=VALUE       the ratio to this scheme or value, as in baseline=binary or baseline=K=4
+  baseline=VALUE       the ratio to this scheme or value, as in baseline=binary
+                       or baseline=K=4
   compare=ratio|difference
   unit=UNIT    such as uJ, dBm or %
-  labels.NAME=TEXT     your words for a value, a key or a variable, as in labels.binary=Binary
+  labels.NAME=TEXT     your words for a value, a key or a variable, as in
+                       labels.binary=Binary
   width=1|2    in IEEE columns
-  marks=false  no title, small print or marks of doubt; what they would say is printed
-  KEY=VALUE    only these values, as in T_d=20,0.04s; other swept keys get dashes or panels
-  out=FOLDER   where to write (default: beside the archive, or in NAME/ for a NAME.nc that lies
-               beside a results.nc)"""
+  marks=false  no title, small print or marks on doubtful points; what they
+               would say is printed
+  KEY=VALUE    only these values, as in T_d=20,0.04s; other swept keys get
+               dashes or panels
+  out=FOLDER   where to write (default: beside the archive, or in NAME/ for a
+               NAME.nc that lies beside a results.nc)
+
+Manual: docs/figures.md"""
 _LONGEST_NAME = 120
 
 

@@ -1,4 +1,5 @@
 # @package _global_
+# Sending all at once against taking turns.
 # Users who send at the same time against users who take turns, as the users and the antennas grow.
 # At 40 kbit every user must offload. Circuits make time on the air cost energy, and the power
 # limits hold, so that neither scheme is on time by exceeding them. The model of tdma has no

@@ -1,4 +1,5 @@
 # @package _global_
+# Paper: how fast its algorithm nears the optimum.
 # The paper's Algorithm 1 beside the fast solvers: gaps by iteration, and the time of an iteration.
 # The paper's setting is 10 kbit and 1 J. Tasks that small stay local, so the offloading
 # solvers have almost nothing to do. We therefore add its usual 70 kbit. The range of K is ours.

@@ -1,4 +1,5 @@
 # @package _global_
+# What cells gain by managing their interference.
 # The gains from choosing all cells' powers together, from zero-forcing and from pilot reuse, when
 # power limits are enforced. At 40 kbit every user must offload.
 figure: coordination

@@ -1,5 +1,6 @@
 # @package _global_
-# Energy received by a user as requests grow. The paper has three of these four pairs of task
+# Paper: the energy that a user gets as requests grow.
+# The paper has three of these four pairs of task
 # and deadline; 30 kbit in 40 ms completes the grid.
 # It gives no range of requests. Ours go from a tenth of its usual 500 mJ up to 1 kJ. That is ten
 # times what a user 1 m from the AP harvests in 40 ms with the beam to itself, so every curve can

@@ -1,4 +1,5 @@
 # @package _global_
+# The most energy received for each amount spent.
 # The most energy that users can receive for what the cell spends, beside the paper's two stages.
 # Each energy_price gives one point of the frontier. The two stages ignore it, and are one point.
 figure: joint_frontier

@@ -1,5 +1,6 @@
 # @package _global_
-# Energy received by the whole network as it grows. The paper has three of these four pairs of
+# Paper: the energy received by a growing network.
+# The paper has three of these four pairs of
 # task and deadline; 70 kbit in 40 ms completes the grid.
 # It gives no range of K. We choose as in charging_schemes.
 figure: network_size

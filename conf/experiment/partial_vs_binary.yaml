@@ -1,4 +1,5 @@
 # @package _global_
+# Paper: splitting tasks against offloading them whole.
 # Splitting a task against offloading all of it or none, as tasks grow.
 # The paper gives no request or range of tasks. We use its usual 500 mJ, and tasks on both sides
 # of the 36 kbit that a user can compute alone in 20 ms.

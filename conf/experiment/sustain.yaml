@@ -1,5 +1,6 @@
 # @package _global_
-# How much work a device can sustain on the energy that it harvests. This builds on `indoor`, where
+# How much work harvested energy can sustain.
+# This builds on `indoor`, where
 # a task costs 58 uJ. In `office`, powers are chosen for the whole network, and tasks cost
 # almost nothing.
 defaults:

@@ -1,4 +1,5 @@
 # @package _global_
+# A realistic office: energy is conserved, and power limits hold.
 # An office of 20 m by 20 m in which energy is conserved and every power limit holds.
 
 channel: indoor_office  # 3GPP TR 38.901, with a line of sight from the ceiling

@@ -1,4 +1,5 @@
 # @package _global_
+# The office of `indoor`, with batteries and coordinated cells.
 # The office of `indoor`, with a line of sight, coordinated APs and more realistic devices.
 defaults:
   - /scenario: indoor

@@ -18,6 +18,7 @@ from mec_core.arrays import Array
 from pipeline.archive.coordinates import NUMBERED_DIMENSIONS
 from pipeline.errors import UserError
 from pipeline.inputs.netcdf import Dataset
+from pipeline.moved import FORMER_MEANINGS
 from pipeline.settings.keys import is_model_key, parameter_of
 
 if TYPE_CHECKING:
@@ -178,7 +179,9 @@ def removed_dimensions(dataset: xr.Dataset) -> list[str]:
     # A key that was only renamed still has its description.
     described = {dataset.variables[name].attrs.get("long_name") for name in dataset.coords}
     renamed = {
-        key for key in filter(is_model_key, expected) if parameter_of(key).meaning in described
+        key
+        for key in filter(is_model_key, expected)
+        if described & ({parameter_of(key).meaning, FORMER_MEANINGS.get(key)} - {None})
     }
     labelled = {*dataset.variables, *dataset.dims, *renamed}
     # `coarsen` averages the labels along with the values, which makes them floats.

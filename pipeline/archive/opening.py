@@ -82,7 +82,7 @@ def _opened(path: Path) -> Iterator[Results]:
             raise UserError(f"{path} is a NetCDF file that xarray cannot read: {error}") from error
         # A saved DataArray has lost the archive's attributes, but has the keys as coordinates.
         if _format_version(dataset) is None and not {"K", "T_d"} <= set(dataset.variables):
-            raise UserError(f"{path} is a NetCDF file, but not an archive of `python -m pipeline`.")
+            raise UserError(f"{path} is a NetCDF file, but not an archive of this simulator.")
         try:
             try:
                 results = results_in(dataset)

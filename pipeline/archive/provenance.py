@@ -18,6 +18,7 @@ import yaml
 import mec_core
 from pipeline.archive.copies import copy_inputs
 from pipeline.inputs.fingerprint import without_comments
+from pipeline.invocation import command_name
 from pipeline.settings.channels import describe_channels
 from pipeline.settings.files.saved import as_mapping
 from pipeline.settings.keys import key_of
@@ -25,7 +26,7 @@ from pipeline.settings.metrics import DECLARED, describe_metrics
 from pipeline.settings.schemes import describe_schemes
 from pipeline.settings.study import Study, key_in, labelled, with_out
 
-_PACKAGES = ("mec-charging", "numpy", "scipy", "numba", "cvxpy", "ray", "hydra-core", "netCDF4")
+_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "ray", "hydra-core", "netCDF4")
 _LACKS = "The folder has no copy of"
 
 
@@ -90,7 +91,7 @@ def _settings_file(folder: Path) -> Path:
 
 def _command_for(path: Path) -> str:
     name = f" --config-name {path.stem}" if path.stem != "config" else ""
-    return f"python -m pipeline --config-path .{name}"
+    return f"{command_name()} --config-path .{name}"
 
 
 def rerun_command(folder: Path) -> str | None:
@@ -125,12 +126,12 @@ def command(study: Study, out: Path | None = None) -> str:
     if out and study.run.overwrite:  # A file of settings may have set it, so it is set back.
         others = (word for word in arguments if key_in(word) != "overwrite")
         arguments = (*others, "overwrite=false")
-    return shlex.join(["python", "-m", "pipeline", *arguments])
+    return shlex.join([*command_name().split(), *arguments])
 
 
 def versions() -> dict[str, str]:
-    """The versions of Python and of the installed packages that can affect results."""
-    found = {"python": platform.python_version()}
+    """The versions of Python, of this code, and of the packages that can affect results."""
+    found = {"python": platform.python_version(), "mec-charging": mec_core.__version__}
     for package in _PACKAGES:
         try:
             found[package] = metadata.version(package)

@@ -19,7 +19,7 @@ def check_replaceable(folder: Path) -> None:
         foreign = "format_version" not in dataset.ncattrs()
     if foreign:
         raise UserError(
-            f"overwrite=true: {path} is not an archive of `python -m pipeline`. Move it away, or "
+            f"overwrite=true: {path} is not an archive of this simulator. Move it away, or "
             "choose another out."
         )
 

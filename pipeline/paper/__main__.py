@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.errors import UserError, run_command
+from pipeline.invocation import command_name
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -29,17 +30,22 @@ CIRCUITS = {"p_send": "100mW", "p_receive": "100mW", "energy_slack": "0"}
 CIRCUIT_RUNS = tuple(
     f"circuits/{name}" for name in EXPERIMENTS if name not in ("layout", "convergence")
 )
-HELP = f"""usage: python -m pipeline.paper [KEY=VALUE ...]
+HELP = f"""usage: {command_name("paper")} [KEY=VALUE ...]
 
-Run the paper's experiments, each into OUT/EXPERIMENT/, and judge its claims in OUT/claims.md.
-The claims are judged once more with circuits of 100 mW, from runs in OUT/circuits/.
+Run the paper's experiments, each into OUT/EXPERIMENT/, and judge its claims in
+OUT/claims.md. They are judged once more for radios whose circuits draw 100 mW,
+from runs in OUT/circuits/.
 
-  out=OUT     where to write (default: a new folder under outputs/); the same OUT resumes a run
-  KEY=VALUE   any key of `python -m pipeline --help`, for every experiment, as in realizations=20
+  out=OUT     where to write (default: a new folder under outputs/); the same
+              OUT resumes a run
+  KEY=VALUE   a setting for every experiment, as in realizations=20;
+              `{command_name()} --help keys` lists the keys
 
-To run one alone, use `python -m pipeline +experiment=NAME`. They are:
+To run one alone, use `{command_name()} +experiment=NAME`. They are:
   {", ".join(EXPERIMENTS[:6])},
-  {", ".join(EXPERIMENTS[6:] + RETRIALS)}"""
+  {", ".join(EXPERIMENTS[6:] + RETRIALS)}
+
+Manual: docs/paper.md"""
 
 
 def _read_studies(arguments: list[str]) -> dict[str, Study]:
@@ -50,7 +56,7 @@ def _read_studies(arguments: list[str]) -> dict[str, Study]:
         if key_in(argument) in ("experiment", "figure"):
             raise UserError(
                 f"{argument}: this command runs all the paper's experiments with their own "
-                "figures. For one, use python -m pipeline +experiment=NAME."
+                f"figures. For one, use {command_name()} +experiment=NAME."
             )
     studies = {}
     for name in EXPERIMENTS + RETRIALS + CIRCUIT_RUNS:
@@ -141,7 +147,7 @@ def main(arguments: list[str]) -> None:
             _solve(studies, folder, console)
             _judge(folder, studies, overrides, console)
         except KeyboardInterrupt:
-            command = shlex.join(["python", "-m", "pipeline.paper", *overrides, f"out={folder}"])
+            command = f"{command_name('paper')} {shlex.join([*overrides, f'out={folder}'])}"
             raise KeyboardInterrupt(f"Finished work is kept. To go on:\n  {command}") from None
 
 

@@ -6,6 +6,7 @@ from rich.console import Console
 
 from pipeline.archive.opening import open_results
 from pipeline.errors import UserError
+from pipeline.invocation import command_name
 from pipeline.report import figures
 from pipeline.report.display import summarise, summarise_run
 from pipeline.report.page.file import PAGE, is_foreign, remove_page, write_page
@@ -69,13 +70,13 @@ def report(
                     write_page(text, page := folder / PAGE)
             elif any((folder / "figures").glob("*.png")):
                 notes = [
-                    f"figures/ shows an earlier run. `python -m pipeline.plot {folder}` redraws "
+                    f"figures/ shows an earlier run. `{command_name('plot')} {folder}` redraws "
                     f"it, and writes {PAGE}."
                 ]
         except OSError as error:
             raise UserError(
                 f"Cannot write {error.filename or folder}: {error.strerror}. The archive is "
-                f"intact; `python -m pipeline.plot {archive} out=FOLDER` writes elsewhere."
+                f"intact; `{command_name('plot')} {archive} out=FOLDER` writes elsewhere."
             ) from error
         say(console, f"Archive  {archive}\nTable    {folder / 'summary.csv'}")
         if has_blocks:

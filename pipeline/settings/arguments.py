@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
 
-from pipeline.errors import UserError
+from pipeline.errors import UserError, suggestion
+from pipeline.invocation import command_name
 from pipeline.settings.hydra_keys import FOLDERS, SWEEP, unused_folder
 from pipeline.settings.keys import SCENARIO, ZIP, is_key, is_model_key
 from pipeline.settings.request import Request
@@ -29,7 +30,7 @@ def with_out(arguments: Iterable[str], out: Path | None) -> tuple[str, ...]:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise UserError(f"{message}. Keys are given as KEY=VALUE; --help lists them.")
+        raise UserError(f"{message}. Keys are given as KEY=VALUE; --help keys lists them.")
 
 
 def parse_flags(arguments: list[str]) -> argparse.Namespace:
@@ -46,6 +47,11 @@ def parse_flags(arguments: list[str]) -> argparse.Namespace:
         if override.startswith("~") and "=" in override:
             raise UserError(f"{override}: write ~{key_in(override)} alone, which unsets it.")
         if "=" not in override and not override.startswith("~"):
+            if suggestion(override, ["plot", "paper"]):
+                raise UserError(
+                    f"{override}: expected KEY=VALUE. The subcommands are "
+                    f"`{command_name('plot')}` and `{command_name('paper')}`, before any key."
+                )
             raise UserError(
                 f"{override}: expected KEY=VALUE. Leave no spaces in it, as in T_d=20ms or "
                 "K=4,10, or put quotes around the whole."
@@ -53,6 +59,24 @@ def parse_flags(arguments: list[str]) -> argparse.Namespace:
     unused = unused_folder(map(_name_in, options.overrides), options.multirun)
     options.overrides = [word for word in options.overrides if _name_in(word) != unused]
     return options
+
+
+def read_help_request(arguments: list[str]) -> tuple[str | None, str | None, str | None]:
+    """Return the word after --help, and the folders of --config-dir and --config-path.
+
+    Everything else is ignored, so that --help can be added to any command.
+
+    >>> read_help_request(["K=4", "--help", "T_d"]), read_help_request(["--help", "K=4"])
+    (('T_d', None, None), (None, None, None))
+    """
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    for flags in ("-h", "--help"), ("-cd", "--config-dir"), ("-cp", "--config-path"):
+        parser.add_argument(*flags, nargs="?")
+    parser.add_argument("-c", nargs="?")  # Otherwise it would be taken for the start of -cd or -cp.
+    options, _ = parser.parse_known_args(arguments)
+    word = options.help or ""
+    is_setting = "=" in word or word.startswith("~")
+    return None if is_setting else word.lstrip("+") or None, options.config_dir, options.config_path
 
 
 def _notes_on_repeats(options: argparse.Namespace) -> list[str]:

@@ -23,40 +23,67 @@ ZIP = "zip"  # names the swept keys that are paired
 class Run:
     """The keys that cannot be swept. `key_of` gives the key of each field."""
 
-    realizations: int = declare(100, "", "networks of L cells at each point", 1, 10**12, kind=int)
+    realizations: int = declare(
+        100, "", "random networks drawn for each setting", 1, 10**12, kind=int
+    )
     precision: float | None = declare(
-        None, "", "stop early at this relative half-width of the 95% interval", 0, 1, exclusive=True
+        None, "", "stop once the means are known to within this share", 0, 1, exclusive=True
     )
     store: str = choose(("users", "cells", "full", "summary"), "what the archive holds")
-    trace: int = declare(0, "", "iterations to record, with solve times", 0, 100_000, kind=int)
-    out: str | None = declare(None, "", "output folder; by default new, under outputs/", kind=str)
+    trace: int = declare(
+        0, "", "iterations of the solvers to record, with their times", 0, 100_000, kind=int
+    )
+    out: str | None = declare(
+        None, "", "output folder; by default, a new one under outputs/", kind=str
+    )
     executor: str = choose(("ray", "serial"), "where realizations are solved")
     address: str | None = declare(None, "", "Ray cluster to join, as HOST:PORT, or slurm", kind=str)
-    workers: int | None = declare(None, "", "by default, the usable CPUs", 1, 100_000, kind=int)
-    figure: str | None = declare(None, "", "figure recipe, as experiments name it", kind=str)
+    workers: int | None = declare(
+        None, "", "parallel processes; by default, one for each usable CPU", 1, 100_000, kind=int
+    )
+    figure: str | None = declare(None, "", "name of the experiment whose figure is drawn", kind=str)
     title: str | None = declare(None, "", "title of the figures", kind=str)
     path: str | None = declare(None, "", "channel file: .mat, NumPy, HDF5, NetCDF, CSV", kind=str)
     variable: str | tuple[str, ...] | None = declare(
-        None, "", "its variable, or a list of real and imaginary parts", kind=str, listed=True
+        None,
+        "",
+        "array to read from the channel file, or two as [REAL,IMAG]",
+        kind=str,
+        listed=True,
     )
     axes: str | tuple[str, ...] | None = declare(
-        None, "", "its axes in order, as [antenna,user,realization]", kind=str, listed=True
+        None,
+        "",
+        "order of the channel file's axes, as [antenna,user,realization]",
+        kind=str,
+        listed=True,
     )
-    reuse: bool = declare(False, "", "start over at the end of the file", kind=bool)
-    holds: str = choose(("channels", "gains", "gains_db"), "what the file holds")
+    reuse: bool = declare(False, "", "whether to start over at the channel file's end", kind=bool)
+    holds: str = choose(("channels", "gains", "gains_db"), "what the channel file holds")
     first_realization: int = declare(0, "", "number of the first realization", 0, 10**15, kind=int)
     layout_path: str | tuple[str, ...] | None = declare(
         None, "", "CSV file of positions, or two as [APS,USERS]", kind=str, listed=True
     )
     harvester_path: str | None = declare(None, "", "CSV file of a harvester's curve", kind=str)
-    overwrite: bool = declare(False, "", "replace the results in out, instead of adding", kind=bool)
+    overwrite: bool = declare(
+        False,
+        "",
+        "whether to replace the results in the folder out, instead of adding to them",
+        kind=bool,
+    )
     warm_up: int | None = declare(
-        None, "", "first blocks left out of means over the run", 0, 9_999, kind=int, unset="auto"
+        None,
+        "",
+        "number of blocks at the start that the means leave out",
+        0,
+        9_999,
+        kind=int,
+        unset="auto",
     )
     metrics: tuple[str, ...] | None = declare(
         None,
         "",
-        "further results, each FILE.py:FUNCTION or built in",
+        "extra results to compute, each your own FILE.py:FUNCTION or one of",
         kind=str,
         choices=tuple(BUILT_IN),
         listed=True,

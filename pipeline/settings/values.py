@@ -41,7 +41,8 @@ def known_key(key: str, typed: str = "") -> str:
     if not is_key(key):
         longer = [name for name in KEYS if name.endswith(f".{key}")]
         hint = f" Did you mean {longer[0]}?" if longer else suggestion(key, KEYS)
-        raise UserError(f"{key}={typed}: there is no such key.{hint or ' --help lists them.'}")
+        hint = hint or " --help keys lists them."
+        raise UserError(f"{key}={typed}: there is no such key.{hint}")
     return key
 
 

@@ -1,18 +1,24 @@
 """The command as a user meets it."""
 
 import io
+import json
 import os
 import subprocess
 import sys
+from importlib import metadata
+from pathlib import Path
 
 import pytest
 import xarray as xr
+import yaml
 from installed import unpacked_wheel
 from rich.console import Console
 from studies import assert_same_numbers, solve
 
+import mec_core
+import pipeline
+from pipeline.__main__ import main
 from pipeline.campaign.progress import progress
-from pipeline.settings.keys import KEYS
 
 
 def python(*arguments, cwd, **variables):
@@ -22,14 +28,27 @@ def python(*arguments, cwd, **variables):
     )
 
 
-def test_the_readmes_sweep_from_a_wheel_in_any_directory(tmp_path):
-    site, work = unpacked_wheel(tmp_path), tmp_path / "études 1"
-    installed = set(site.rglob("*"))
-    work.mkdir()
-    elsewhere = {"cwd": work, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    assert "tradeoff" in python("-m", "pipeline", "--help", **elsewhere).stdout
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The unpacked wheel, with its command in bin/ as an installer writes it."""
+    folder = unpacked_wheel(tmp_path_factory.mktemp("wheel"))
+    [entry] = metadata.Distribution.at(next(folder.glob("*.dist-info"))).entry_points
+    (folder / "bin").mkdir()
+    script = f"from {entry.module} import {entry.attr}\n{entry.attr}()\n"
+    (folder / "bin" / entry.name).write_text(script)
+    return folder
 
-    done = python("-m", "pipeline", "-m", "T_d=20,40", "K=4,10", **elsewhere)
+
+def installed_command(site, *arguments, cwd):
+    variables = {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    return python(site / "bin/mec-charging", *arguments, cwd=cwd, **variables)
+
+
+def test_the_readmes_sweep_from_a_wheel_in_any_directory(site, tmp_path):
+    installed, work = set(site.rglob("*")), tmp_path / "études 1"
+    work.mkdir()
+    (work / "pipeline.py").write_text("raise SystemExit('This file must not hide the package.')")
+    done = installed_command(site, "-m", "T_d=20,40", "K=4,10", cwd=work)
     assert (done.returncode, done.stderr) == (0, "")
     assert "over the power limits" in done.stdout and "more energy than their" in done.stdout
     [out] = (work / "outputs").iterdir()
@@ -38,6 +57,32 @@ def test_the_readmes_sweep_from_a_wheel_in_any_directory(tmp_path):
     assert_same_numbers(results, solve(tmp_path / "serial", "-m T_d=20,40 K=4,10"))
     assert "git_commit" not in results.attrs  # so it was the wheel that ran
     assert set(site.rglob("*")) == installed  # so a read-only install works
+    assert results.command == "mec-charging -m T_d=20,40 K=4,10"
+    assert "folder: mec-charging --config-path ." in (out / "config.yaml").read_text()
+    assert json.loads(results.versions)["mec-charging"] == mec_core.__version__
+    legend = done.stdout.split("with 95% confidence.")[1].splitlines()[1:8]
+    headings = ["T_d", "K", "received", "sent", "offloading", "T_c", "missed T_d"]
+    assert [line.strip().split("  ")[0] for line in legend] == headings
+
+
+def test_the_installed_command_imports_from_the_working_folder(site, tmp_path):
+    (tmp_path / "mine.py").write_text("def half(problem):\n    return problem.u / 2\n")
+    done = installed_command(site, "offloading=mine:half", "--cfg", "job", cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "") and "half" in done.stdout
+
+
+def test_a_subcommand_refuses_in_the_users_words(site, tmp_path):
+    done = installed_command(site, "plot", cwd=tmp_path)
+    assert done.returncode == 2 and "as in: mec-charging plot RESULTS.nc" in done.stderr
+
+
+def test_the_version_is_declared_once_and_the_types_are_shipped(site, capsys):
+    version = metadata.Distribution.at(next(site.glob("*.dist-info"))).version
+    main(["--version"])
+    assert capsys.readouterr().out == f"mec-charging {version}\n"
+    assert version == mec_core.__version__ == pipeline.__version__
+    assert "version" not in yaml.safe_load((Path(__file__).parents[2] / "CITATION.cff").read_text())
+    assert {path.parent.name for path in site.glob("*/py.typed")} == {"mec_core", "pipeline"}
 
 
 @pytest.mark.parametrize("line", ["Td=20", "-m K=4,0", "--sweep", "out=taken"])
@@ -57,11 +102,9 @@ def test_accents_survive_a_locale_without_them(tmp_path):
     assert xr.load_dataset(tmp_path / "é 1/results.nc").title == "é"
 
 
-def test_help_lists_every_key_without_loading_the_solvers(tmp_path):
-    done = python("-X", "importtime", "-m", "pipeline", "K=4", "--help", cwd=tmp_path)
-    lines = {line.split()[0]: line.split() for line in done.stdout.splitlines() if line}
-    assert set(KEYS) <= set(lines)
-    assert lines["T_d"][1:3] == ["20", "ms"]
+def test_help_loads_no_solver(tmp_path):
+    done = python("-X", "importtime", "-m", "pipeline", "K=4", "--help", "all", cwd=tmp_path)
+    assert "tradeoff" in done.stdout
     imported = {line.split()[-1] for line in done.stderr.splitlines()}
     assert "numpy" in imported and not imported & {"numba", "ray", "matplotlib", "hydra"}
 

@@ -10,6 +10,7 @@ import subprocess
 from contextlib import suppress
 
 from pipeline.errors import UserError
+from pipeline.invocation import command_name
 
 SECONDS_TO_ANSWER = 60
 
@@ -35,7 +36,7 @@ def check_inside_allocation() -> None:
     if not (job_variable("ID") and all(nodes)):
         raise UserError(
             "address=slurm needs a Slurm allocation, and this command is not in one. Submit it, "
-            'as in sbatch --nodes=2 --exclusive --wrap "python -m pipeline address=slurm", '
+            f'as in sbatch --nodes=2 --exclusive --wrap "{command_name()} address=slurm", '
             "or leave out address= to solve on this machine."
         )
     if os.environ.get("SLURM_PROCID", "0") != "0":
