@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from doc_pages import code_blocks, follow, run_line, saved_file
-from doc_tables import DOCS, refreshed
+from doc_tables import DOCS, refreshed, tried_pairs
 from installed import unpacked_wheel
 
 from mec_core import Status
@@ -18,8 +18,23 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_tables_are_current_and_links_lead_somewhere(page):
+def test_tables_are_current(page):
     assert refreshed(page) == page.read_text(), "run `make docs`"
+
+
+def test_the_table_of_combinations_gives_each_option_what_it_needs():
+    rows, reasons = tried_pairs()
+    refused = {option.split("`")[1]: others for option, others in rows}
+    number = re.search(r"`solver=paper`\s\((\d+)\)", refused["power_limits=enforce"])[1]
+    assert f"\n{number}. `solver=paper` cannot respect `power_limits=enforce`" in reasons
+    assert "blocks=10" in refused["channel=file"]  # which only the command checks
+    assert "offloading=binary" not in refused["queue=500"]  # A queue by itself is refused.
+    assert "constraints" not in refused["queue=500"]  # They are tried with different objectives.
+
+
+def test_the_readmes_links_lead_somewhere():
+    """Building the site checks those of the other pages."""
+    page = ROOT / "README.md"
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists(), target

@@ -1,9 +1,11 @@
 """What comes from declarations in docs/ and conf/config.yaml. As a program, this rewrites it."""
 
 import re
+from functools import cache
 from pathlib import Path
 
-from api_page import sections
+import api_page
+import combinations
 
 from mec_core.status import Cause, Status, describe
 from pipeline.archive import variables
@@ -67,18 +69,22 @@ def variable_table():
     return table(["Variable", "Unit", "Last dimensions", "Stored", "Meaning"], rows)
 
 
+tried_pairs = cache(combinations.rows_and_reasons)
+
+# What goes between `<!-- NAME -->` and `<!-- end -->` in a page.
 TABLES = {
-    "pipeline": sections("pipeline"),
-    "core": sections("mec_core"),
-    "env": sections("mec_core.env"),
-    "model keys": key_tables(MODEL_KEYS),
-    "run keys": key_tables(RUN_KEYS),
-    "variables": variable_table(),
-    "causes": table(
+    "public names": lambda: table(["Topic", "Package", "Names"], api_page.overview()),
+    "docstrings": api_page.sections,
+    "combinations": lambda: table(["Option", "Is refused with"], tried_pairs()[0]),
+    "reasons": lambda: tried_pairs()[1],
+    "model keys": lambda: key_tables(MODEL_KEYS),
+    "run keys": lambda: key_tables(RUN_KEYS),
+    "variables": variable_table,
+    "causes": lambda: table(
         ["Value", "Flag", "Meaning"],
         [[str(cause.value), f"`{cause.name.lower()}`", cause.meaning] for cause in Cause],
     ),
-    "statuses": table(
+    "statuses": lambda: table(
         ["Value", "Flag", "Such cells are"],
         [[str(status.value), f"`{describe(status)}`", status.meaning] for status in Status],
     ),
@@ -87,7 +93,7 @@ TABLES = {
 
 def refreshed(page):
     def filled(match):
-        return f"<!-- {match[1]} -->\n\n{TABLES[match[1]]}\n<!-- end -->"
+        return f"<!-- {match[1]} -->\n\n{TABLES[match[1]]()}\n<!-- end -->"
 
     return re.sub(r"(?s)<!-- ([a-z ]+) -->.*?<!-- end -->", filled, page.read_text())
 
