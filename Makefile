@@ -2,7 +2,7 @@ PYTHON ?= python3
 ARGS ?= -m T_d=20,40 K=4,10
 BIN := .venv/bin
 
-.PHONY: run test test-cluster lint bench docs
+.PHONY: run test test-cluster lint bench docs site
 
 run: .venv/installed
 	$(BIN)/python -m pipeline $(ARGS)
@@ -27,6 +27,12 @@ bench: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python tests/helpers/doc_tables.py
+
+# A warning, such as one about a broken link, fails the build. Only a fresh build checks every page.
+site: .venv/installed
+	rm -rf outputs/site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs outputs/site
+	@echo "Open outputs/site/index.html in a browser."
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
