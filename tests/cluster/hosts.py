@@ -57,6 +57,7 @@ class Hosts:
         missing = [program for program in NEEDED if not shutil.which(program)]
         assert not missing, f"{missing} not found: see docs/cluster.md"
         self.folder, self.fence_log, self._first = folder, folder / "fence.log", {}
+        self._parents = []  # Dropping a running process would raise a ResourceWarning.
         folder.chmod(0o755)
         for name in "tmp", "home", "state":
             (folder / name).mkdir()
@@ -83,6 +84,7 @@ class Hosts:
         life = f"hostname h{n}; mount -t tmpfs none {self.folder}/tmp; sleep infinity & wait"
         apart = ["unshare", "--net", "--mount", "--pid", "--uts", "--fork", "--mount-proc"]
         parent = subprocess.Popen([*apart, "bash", "-c", life])
+        self._parents.append(parent)
         wait_until(lambda: titled(descendants(parent.pid), "sleep\0infinity"), f"h{n} is up")
         first = self._first[n] = titled(descendants(parent.pid), "hostname")[0]
         shell(f"ip link add cable{n} type veth peer name eth0 netns {first}")
