@@ -86,7 +86,11 @@ def _padded(parts: dict[str, Array], quantities: int, blocks: int) -> dict[str, 
 
 
 class _PageWriter:
-    """Writes NetCDF variables over the grid and the blocks. `page` has the current blocks."""
+    """Writes NetCDF variables over the grid and the blocks. `page` has the current blocks.
+
+    Values wait for `flush`, because NetCDF goes through all variables whenever a write follows a
+    definition. Writing each one at once would take a time that grows with their number squared.
+    """
 
     def __init__(self, dataset: Any, grid: Grid, layout: Layout) -> None:
         self.dataset, self.grid_shape, self.by_block = (
@@ -96,6 +100,12 @@ class _PageWriter:
         )
         self.leading = (*grid.swept, *["block"] * self.by_block)
         self.page = self._first_page = page_blocks(layout.tallied_blocks)[0]
+        self.waiting: list[tuple[Any, Any, Array]] = []  # a variable, an index, and its values
+
+    def flush(self) -> None:
+        for variable, index, values in self.waiting:
+            variable[index] = values
+        self.waiting.clear()
 
     def define(
         self, name: str, kind: Any, last: tuple[str, ...], unit: str, meaning: str, by_point: bool
@@ -121,7 +131,8 @@ class _PageWriter:
             self.define(name, values.dtype, last, unit, meaning, self.by_block and bool(last))
         shape = *self.grid_shape, *[len(self.page)] * self.by_block, *values.shape[2:]
         everywhere = [slice(None)] * len(self.grid_shape)
-        self.dataset[name][(*everywhere, *self.blocks, ...)] = values.reshape(shape)
+        index = *everywhere, *self.blocks, ...
+        self.waiting.append((self.dataset[name], index, values.reshape(shape)))
 
     @property
     def blocks(self) -> list[slice]:
@@ -176,7 +187,7 @@ def _define_histogram(writer: _PageWriter, quantity: Variable, keys: Array) -> A
     centres.setncatts(
         {"units": unit, "long_name": meaning} | flag_attributes(quantity.flags, float)
     )
-    centres[...] = bin_centres(keys)
+    writer.waiting.append((centres, ..., bin_centres(keys)))
     meaning = "members nearest to each level"
     return writer.define(f"{name}_histogram", "i8", (dimension,), "1", meaning, by_point=True)
 
@@ -224,6 +235,7 @@ def write_tallies(dataset: Any, grid: Grid, layout: Layout, payloads: Sequence[A
             pooled_points.append(_by_pooled_quantity(tally, pooled, len(writer.page)))
         _write_statistics(writer, layout, _stacked(points))
         _write_pooled(writer, layout, _stacked(pooled_points))
+        writer.flush()
 
     ends = np.searchsorted(used >> KEY_BITS, np.arange(len(quantities) + 1))
     spans = [slice(*ends[i : i + 2]) for i in range(len(quantities))]
@@ -231,6 +243,7 @@ def write_tallies(dataset: Any, grid: Grid, layout: Layout, payloads: Sequence[A
         _define_histogram(writer, quantity, used[span] & _BIN_KEY_MASK)
         for quantity, span in zip(quantities, spans, strict=True)
     ]
+    writer.flush()
     for tallies in _pages(writer, layout.tallied_blocks, payloads):
         for index, tally in zip(np.ndindex(grid.shape), tallies, strict=True):
             block, keys = _entries(tally, len(quantities))
