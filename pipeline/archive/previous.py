@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from pipeline.archive import provenance
 from pipeline.archive.continuation import origins
 from pipeline.archive.disk.checksums import Damaged, limit_caches
+from pipeline.archive.disk.folder import Stamp, stamp
 from pipeline.archive.opening import open_results
 from pipeline.archive.reader import Results
 from pipeline.archive.records import Layout
@@ -71,8 +73,12 @@ def _is_arranged_as_written(dataset: Any, results: Results, configuration: dict[
 
 def inspect(path: Path) -> Held | None:
     """Describe the archive at `path`, if there is one. Refuse one that no run wrote as it is."""
-    if not path.exists():
-        return None
+    return _inspected(path, stamp(path)) if path.exists() else None
+
+
+@lru_cache(maxsize=1)
+def _inspected(path: Path, _stamp: Stamp) -> Held:
+    """A run asks several times, and opening an archive is slow. `_stamp` shows any change."""
     try:
         with open_results(path) as results, open_netcdf(path) as dataset:
             configuration = json.loads(getattr(dataset, "configuration", "{}"))
