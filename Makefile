@@ -9,7 +9,8 @@ run: .venv/installed
 
 # A third process keeps two cores busy while a test waits for Ray. Threads in BLAS would only compete.
 test: .venv/installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=3 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=3 --dist=loadfile \
+		--no-loadscope-reorder
 
 # As root. In these namespaces nothing has a way out, and every process ends with pytest.
 test-cluster: .venv/installed

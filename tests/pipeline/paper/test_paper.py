@@ -16,12 +16,14 @@ from pipeline.campaign import run as campaign
 from pipeline.errors import UserError
 from pipeline.paper import __main__ as paper
 from pipeline.paper.claims import CLAIMS
-from pipeline.report.figures import files, style
+from pipeline.report.figures import style
 from pipeline.report.figures.recipes import draw_recipe
 from pipeline.report.summary import report
 from pipeline.settings.files.presets import find_files
 from pipeline.settings.recipes import RECIPES
 from pipeline.settings.study import read_study
+
+pytestmark = pytest.mark.reads_pdf
 
 DOCS = Path(__file__).parents[3] / "docs"
 SMALL = ["executor=serial", "realizations=2"]
@@ -50,7 +52,7 @@ def test_all_ten_figures_are_drawn(folder):
     assert len(paper.EXPERIMENTS) == 10
     for name in paper.EXPERIMENTS:
         pdf = (folder / name / "figures" / f"{name}.pdf").read_bytes()
-        assert b"/Type3" not in pdf  # IEEE refuses such fonts
+        assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf  # IEEE refuses such fonts
         assert (folder / name / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -190,7 +192,7 @@ def test_the_column_for_circuits_comes_from_runs_with_circuits(folder):
 
 
 def test_the_same_folder_resumes_with_one_executor(folder, monkeypatch, capsys):
-    monkeypatch.setattr(files, "replace_figures", lambda *_: [])
+    monkeypatch.setattr("pipeline.report.figures.draw", lambda *_: ([], []))
     opened, open_executor = [], execution.open_executor
     monkeypatch.setattr(
         execution, "open_executor", lambda *a: opened.append(a) or open_executor(*a)

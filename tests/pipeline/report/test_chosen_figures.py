@@ -15,6 +15,8 @@ from pipeline.archive.opening import open_results
 from pipeline.errors import UserError
 from pipeline.report.figures.chosen import figure_of
 
+pytestmark = pytest.mark.reads_pdf
+
 CELLS = ["realization", "cell"]
 
 

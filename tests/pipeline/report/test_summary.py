@@ -14,6 +14,8 @@ from pipeline.report import figures
 from pipeline.report.display import interval, summarise
 from pipeline.report.summary import report
 
+pytestmark = pytest.mark.reads_pdf
+
 
 @pytest.fixture
 def summarised(tmp_path, monkeypatch):
