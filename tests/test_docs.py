@@ -54,22 +54,28 @@ def test_the_readme(tmp_path, monkeypatch, capsys):
 
 
 def follow_in_a_shell(page, folder, **variables):
-    """Save the page's files and run each program in a new process. Returns what they print."""
+    """Save the page's files, and run its commands in new processes. Returns what they print.
+
+    Its Python programs run last. They share a process, and so one start of Ray, but no variables.
+    """
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    printed = ""
+    environment = os.environ | {"PATH": path, **variables}
+
+    def run(*command):
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and not done.stderr, done.stderr
+        return done.stdout
+
+    printed, programs = "", []
     for lead, language, code in code_blocks(page):
         if saved_file(lead, code, folder):
             continue
-        done = subprocess.run(
-            [sys.executable if language == "python" else "sh", "-c", code],
-            cwd=folder,
-            env=os.environ | {"PATH": path, **variables},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0 and not done.stderr, done.stderr
-        printed += done.stdout
-    return printed
+        if language == "python":
+            programs.append(code)
+        else:
+            printed += run("sh", "-c", code)
+    each_alone = f"for code in {programs}: exec(code, dict(__name__='__main__'))"
+    return printed + run(sys.executable, "-c", each_alone)
 
 
 def test_own_schemes_from_a_wheel_on_ray(tmp_path):

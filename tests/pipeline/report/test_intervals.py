@@ -33,23 +33,25 @@ def test_skewness_is_scipys_however_the_sample_is_cut(monkeypatch, chunk):
 
 
 @pytest.mark.parametrize(
-    ("line", "name"),
+    ("line", "names"),
     [
-        ("", "offloading_energy"),
-        ("", "least_share"),
-        ("channel=indoor_factory", "offloading_energy"),
-        ("channel=indoor_office line_of_sight=false", "offloading_energy"),
+        ("", ["offloading_energy", "least_share"]),
+        ("channel=indoor_factory", ["offloading_energy"]),
+        ("channel=indoor_office line_of_sight=false", ["offloading_energy"]),
     ],
+    ids=str,
 )
-def test_few_intervals_are_both_wrong_and_unmarked(tmp_path, line, name):
+def test_few_intervals_are_both_wrong_and_unmarked(tmp_path, line, names):
     results = solve(tmp_path, f"{line} realizations=80000 store=cells")
-    runs = results[name].values[:40_000].reshape(400, 100, -1)
-    truth = float(results[name].mean("cell").mean())
-    found = estimate(samples_of(runs, whole=1.0 if name == "least_share" else None))
-    assert np.mean((truth < found.low) | (truth > found.high)) > 0.08  # so the mark is needed
-    assert wrong_and_unmarked(found, truth) <= 0.08
-    median, truth = quantile(samples_of(runs)), float(results[name].median())
-    assert wrong_and_unmarked(median, truth) <= 0.05
+    for name in names:
+        runs = results[name].values[:40_000].reshape(400, 100, -1)
+        truth = float(results[name].mean("cell").mean())
+        found = estimate(samples_of(runs, whole=1.0 if name == "least_share" else None))
+        wrong = (truth < found.low) | (truth > found.high)
+        assert wrong.mean() > 0.08, name  # so the mark is needed
+        assert wrong_and_unmarked(found, truth) <= 0.08, name
+        median, truth = quantile(samples_of(runs)), float(results[name].median())
+        assert wrong_and_unmarked(median, truth) <= 0.05, name
     if not line:
         received = results.received_total.values[:40_000].reshape(400, 100, -1)
         assert estimate(samples_of(received)).doubtful.mean() < 0.01
