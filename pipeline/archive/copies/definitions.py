@@ -84,6 +84,9 @@ class _File:
             tree = ast.parse(source)
         except (OSError, SyntaxError, TypeError):
             raise NotWritable(f"Python has no source of {name}") from None
+        # For a function from `exec`, Python may give lines of the script, which must not run again.
+        if [getattr(statement, "name", None) for statement in tree.body] != [name]:
+            raise NotWritable(f"Python has no source of {name}")
         if getattr(value, "__closure__", None) and not hasattr(value, "__wrapped__"):
             raise NotWritable(f"{name} uses variables of the function that made it")
         members = vars(value).values() if isinstance(value, type) else [inspect.unwrap(value)]
