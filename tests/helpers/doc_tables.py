@@ -6,6 +6,7 @@ from pathlib import Path
 
 import api_page
 import combinations
+import notebooks
 
 from mec_core.status import Cause, Status, describe
 from pipeline.archive import variables
@@ -111,6 +112,7 @@ def renew(config):
 
 if __name__ == "__main__":
     renew(CONFIG)
+    notebooks.write_notebooks()
     for page in DOCS.glob("*.md"):
         if refreshed(page) != page.read_text():
             page.write_text(refreshed(page))
