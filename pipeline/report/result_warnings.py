@@ -31,6 +31,7 @@ _HOW_FAR_OFF = (
     " The variables offloading_gap and charging_gap say how far off it can be, except under "
     "interference=network, where it is a local optimum."
 )
+_OF_CUSTOM_SCHEME = " That is usual for a custom scheme, whose regret says how much worse it is."
 _CAUSES_OF_STATUS = {
     Status.DEADLINE_MISSED: [cause for cause in Cause if Cause.NONE < cause < Cause.BROKE_BITS],
     Status.NOT_CONVERGED: [
@@ -108,7 +109,8 @@ def _status_warnings(results: Results) -> Iterator[ResultWarning]:
         if status is Status.APPROXIMATE:
             unresolved = cells * has_certified_value(results)
             yield from _about_cells(results, unresolved, _UNRESOLVED, kind="note")
-            yield from _about_cells(results, cells - unresolved, text, brief, advice=_HOW_FAR_OFF)
+            advice = _OF_CUSTOM_SCHEME if results.has("regret") else _HOW_FAR_OFF
+            yield from _about_cells(results, cells - unresolved, text, brief, advice=advice)
             continue
         if status is Status.INFEASIBLE:
             yield from _impossible_warning(results, causes)

@@ -32,6 +32,7 @@ def machines():
         started = Hosts(Path(folder))
         started.variables["DROWSY"] = f"{folder}/drowsy"
         yield started
+        started.shut_down()
 
 
 @pytest.fixture

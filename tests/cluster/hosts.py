@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import matplotlib
-from processes import descendants, titled, wait_until
+from processes import GIVE_UP_SECONDS, descendants, titled, wait_until
 
 from mec_core.solvers.cache import CACHE_VARIABLE, cache_root
 
@@ -57,7 +57,7 @@ class Hosts:
         missing = [program for program in NEEDED if not shutil.which(program)]
         assert not missing, f"{missing} not found: see docs/cluster.md"
         self.folder, self.fence_log, self._first = folder, folder / "fence.log", {}
-        self._parents = []  # Dropping a running process would raise a ResourceWarning.
+        self._parents = []
         folder.chmod(0o755)
         for name in "tmp", "home", "state":
             (folder / name).mkdir()
@@ -92,6 +92,13 @@ class Hosts:
         self.run(n, "ip", "address", "add", f"10.77.0.{n}/24", "dev", "eth0")
         for device in "lo", "eth0":
             self.run(n, "ip", "link", "set", device, "up")
+
+    def shut_down(self):
+        """A host ends with its first process."""
+        for first in self._first.values():
+            os.kill(first, signal.SIGKILL)
+        for parent in self._parents:
+            parent.wait(GIVE_UP_SECONDS)
 
     def start(self, n, *command, **variables):
         enter = ["nsenter", f"--target={self._first[n]}", "-n", "-m", "-p", "-u"]

@@ -47,6 +47,7 @@ def key_tables(keys):
 
 def when(variable):
     extra = f", with {variable.only_with}" if variable.only_with else ""
+    extra = extra.replace("own schemes", "custom schemes")  # The former is a released identifier.
     extra += f" (always from version {variable.always_since})" if variable.always_since else ""
     return extra + (f", since version {variable.since}" if variable.since > 1 else "")
 
