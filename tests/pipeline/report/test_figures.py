@@ -178,16 +178,20 @@ def test_redrawing_removes_stale_figures_and_spares_the_users(tmp_path, monkeypa
 
 
 def test_memory_does_not_grow_with_realizations(tmp_path, monkeypatch):
+    # Both limits on memory are cut to a sixteenth, so that a small archive exceeds them.
     monkeypatch.setattr(samples, "CHUNK", 1 << 15)
+    monkeypatch.setattr("pipeline.report.statistics._CACHED_SUMS", 1 << 17)
     monkeypatch.setattr(files, "replace_figures", lambda *_: [])
+    with open_results(save(synthetic(realizations=20_000), tmp_path)) as results:
+        figures.draw(results, summarise(results), tmp_path)  # This fills matplotlib's caches.
     peaks = []
-    for realizations in 20_000, 20_000, 200_000:  # the first fills matplotlib's caches
+    for realizations in 20_000, 200_000:
         with open_results(save(synthetic(realizations=realizations), tmp_path)) as results:
             tracemalloc.start()
             figures.draw(results, summarise(results), tmp_path)
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    assert peaks[1] < 1.2 * peaks[0]
 
 
 def test_a_trace_keeps_its_best_gap_and_a_stopped_cell_its_last(tmp_path):
