@@ -374,4 +374,7 @@ FORMER_MEANINGS = {
     "kappa_u": "user's switched capacitance",
     "kappa_m": "server's switched capacitance",
     "harvester_b": "harvester's turning point",
+    "sensitivity": "least input of a harvester",
+    "u_spread": "tasks are uniform within this share of u",
+    "shadowing": "deviation of shadowing",
 }
