@@ -114,7 +114,7 @@ def test_reusing_a_file_narrows_no_interval(reported, tmp_path):
     text, [again], _ = reported(f"{line} realizations=600")
     column = "received_total_ci95 (mJ)"
     assert float(again[column]) == pytest.approx(float(once[column]))
-    assert "those of its 60 realizations" in text
+    assert "count only its 60 realizations" in text
     screen = io.StringIO()
     solve(tmp_path / "b", f"{line} realizations=100000 precision=0.002", screen=screen)
     assert "60 realizations ended the run, short of precision=0.002" in screen.getvalue()
