@@ -14,7 +14,7 @@ PAGES = sorted(EXAMPLES.glob("*.md"))
 def followed(name, folder):
     """Run a page, and check that it prints the tables and draws the pictures that it shows."""
     page = EXAMPLES / f"{name}.md"
-    run = follow(page, folder)
+    run = follow(f"examples/{page.name}", folder)
     printed = " ".join(run.printed.split())
     tables = [code for _, language, code in code_blocks(page) if language == "text"]
     pictures = re.findall(r"\]\((\w+\.png)\)", page.read_text())

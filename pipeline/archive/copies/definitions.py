@@ -11,6 +11,7 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from functools import partial
+from tokenize import TokenError
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -82,7 +83,7 @@ class _File:
         try:
             source = textwrap.dedent(inspect.getsource(value))
             tree = ast.parse(source)
-        except (OSError, SyntaxError, TypeError):
+        except (OSError, SyntaxError, TokenError, TypeError):
             raise NotWritable(f"Python has no source of {name}") from None
         # For a function from `exec`, Python may give lines of the script, which must not run again.
         if [getattr(statement, "name", None) for statement in tree.body] != [name]:
