@@ -16,6 +16,7 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
+from tokenize import TokenError
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -145,7 +146,7 @@ class Fingerprint:
         for name, value in referenced.items():
             if isinstance(value, int | float | complex):
                 self._texts[f"{name.lstrip('.')} = {value!r}\n"] = None
-        with suppress(OSError):  # a function typed at a prompt has no source
+        with suppress(OSError, TokenError):  # A function typed at a prompt has no source.
             text = textwrap.dedent(inspect.getsource(function.__code__))
             if function.__code__.co_name != "<lambda>":  # Its line may hold the run's other keys.
                 self._add(without_comments(text))
