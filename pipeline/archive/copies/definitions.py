@@ -133,7 +133,7 @@ class _File:
             self.define(value.__name__, value)
             return str(value.__name__)
         if _is_importable(type(value)) or not hasattr(value, "__dict__"):
-            raise NotWritable(f"{name} is or holds a {type(value).__name__}, which has no source")
+            raise NotWritable(f"{name} holds an object of the class {type(value).__name__}")
         # An object of a class in the script, such as a policy with memory.
         self.define("with_attributes", with_attributes)
         return f"with_attributes({inner(type(value))}, {inner(vars(value))})"
