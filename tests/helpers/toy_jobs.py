@@ -115,7 +115,7 @@ class Logged(Toy):
 
     def solve(self, unit):
         (self.folder / str(unit.start)).touch()
-        return bytes(4_000_000)
+        return bytes(10_000_000)  # Linux doubles the 4 MiB that the transport asks for.
 
 
 @dataclass

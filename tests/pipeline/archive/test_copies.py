@@ -175,7 +175,10 @@ def test_a_function_without_source_is_named(more, reason):
 
 def test_data_that_a_function_reads_from_the_working_directory_is_named():
     write("share.txt", "0.9")
-    write("mine.py", "S = float(open('share.txt').read())\ndef most(p):\n    return S * p.u\n")
+    write(
+        "mine.py",
+        "import numpy\nS = float(numpy.loadtxt('share.txt'))\ndef most(p):\n    return S * p.u\n",
+    )
     solve("out", [*SMALL, "offloading=mine.py:most"])
     (sentence,) = provenance.lacking(Path("out"))
     assert str(Path("share.txt").absolute()) in sentence
