@@ -129,6 +129,7 @@ def command(study: Study, out: Path | None = None) -> str:
     return shlex.join([*command_name().split(), *arguments])
 
 
+@cache
 def versions() -> dict[str, str]:
     """The versions of Python, of this code, and of the packages that can affect results."""
     found = {"python": platform.python_version(), "mec-charging": mec_core.__version__}
