@@ -128,14 +128,20 @@ def means(results: Archive, over_run: bool = False) -> pd.DataFrame:
 
 
 def compare(
-    results: Archive, y: str | list[str] = "received_total", over_run: bool = False, **baseline: Any
+    results: Archive,
+    y: str | list[str] = "received_total",
+    over_run: bool = False,
+    *,
+    baseline: Any = None,
+    **keys: Any,
 ) -> pd.DataFrame:
     """Compare each grid point with a baseline: the difference and the ratio of their means.
 
     results, over_run: as for `means`.
     y: a variable of cells or users, a custom metric, or a list of such.
-    baseline: one value of one or more swept keys, as in `offloading="binary"` or `T_d="0.04s"`.
+    baseline: a swept value such as "binary", or with its key, as in `{"offloading": "binary"}`.
         Each grid point is compared with the baseline that shares its other keys.
+    keys: the baseline as keywords, as in `offloading="binary"` or `T_d="0.04s"`.
 
     The means are over the cells that both sides answered. `difference` is in the column `unit`.
     It and `ratio` have 95% intervals from `_low` to `_high`, and `in_words` says what they mean.
@@ -146,26 +152,34 @@ def compare(
     [[40.0, 'mJ', 40]]
     """
     from pipeline.report.comparison_table import comparison_table
+    from pipeline.report.names import with_its_key
 
     with _open(results) as opened:
-        return comparison_table(opened, _names(y), _dotted(baseline), over_run)
+        point = {} if baseline is None else with_its_key(baseline, opened)
+        if twice := sorted(point.keys() & _dotted(keys).keys()):
+            raise UserError(f"baseline={baseline}: {twice[0]} is also a keyword. Give it once.")
+        return comparison_table(opened, _names(y), point | _dotted(keys), over_run)
 
 
 def latex(
     results: Archive,
     y: str | list[str] = "received_total",
     *,
-    baseline: Mapping[str, Any] | None = None,
+    baseline: Any = None,
+    unit: str | list[str] | None = None,
     labels: Mapping[Any, str] | None = None,
     caption: str | None = None,
+    label: str | None = None,
     **selection: Any,
 ) -> str:
     """Return a LaTeX table of means with their 95% intervals. It needs the package booktabs.
 
     results, y: as for `compare`. There is a row for each grid point, and a column for each `y`.
-    baseline: such as `{"offloading": "binary"}`. Each `y` then also gets its change from there.
+    baseline: as for `compare`. Each `y` then also gets its change from there.
+    unit: such as "uJ", "dBm" or "%", or a list of such for several `y`.
     labels: your words for variables, keys and values, as in `{"binary": "Binary", "K=4": "few"}`.
-    caption: by default the study's title. Like the labels, it is printed as text, not as LaTeX.
+    caption: by default the study's title. It and the labels are text, except for `$formulas$`.
+    label: the name by which the paper refers to the table, such as "tab:energy".
     selection: `KEY=VALUE` selects rows. Several blocks give means over the run, unless you
         select some with `block`.
 
@@ -178,7 +192,9 @@ def latex(
     from pipeline.report.latex import latex_table
 
     with _open(results) as opened:
-        return latex_table(opened, _names(y), _dotted(selection), baseline, labels, caption)
+        return latex_table(
+            opened, _names(y), _dotted(selection), baseline, labels, caption, unit, label
+        )
 
 
 def _names(y: str | list[str]) -> list[str]:

@@ -17,6 +17,7 @@ from pipeline.archive.variables import CODES, VARIABLES, declaration_of
 from pipeline.errors import UserError, suggestion
 from pipeline.report.display import MISSED, described
 from pipeline.report.intervals import Estimate
+from pipeline.report.names import variable_suggestion, with_its_key
 from pipeline.report.paired import Contrast, Doubt, paired, unpaired
 from pipeline.report.statistics import estimate
 
@@ -40,26 +41,22 @@ def check_variable(results: Results, y: str) -> None:
         raise UserError(f"y={y} is a running sum, which has no mean over the run. Use each block.")
     known = [name for name in dict.fromkeys([*results.variables, *VARIABLES]) if has_mean(name)]
     needs_users = isinstance(y, str) and declaration_of(y).store == "users"
-    hint = " It needs store=users." if needs_users else suggestion(str(y), known)
-    raise UserError(
-        f"y={y}: the results have no such variable of cells or users.{hint} "
-        f"Choose from {', '.join(known)}."
-    )
+    hint = " It needs store=users." * needs_users + variable_suggestion(str(y), known)
+    remedy = hint or f" Choose from {', '.join(known)}."
+    raise UserError(f"y={y}: the results have no such variable of cells or users.{remedy}")
 
 
-def baseline_point(results: Results, baseline: Mapping[str, Any]) -> dict[str, Value]:
+def baseline_point(results: Results, baseline: Any) -> dict[str, Value]:
     """Return the baseline's value on each axis that it fixes, as the archive stores it.
 
-    `baseline` is as a user gives it, such as `{"T_d": "0.04s"}`. A tied key fixes the axis that
-    it follows.
+    `baseline` is as a user gives it, such as `"binary"` or `{"T_d": "0.04s"}`. A tied key fixes
+    the axis that it follows.
     """
     # The figures import this module.
     from pipeline.report.figures.points import Points
     from pipeline.report.figures.selection import fixed_keys, select
 
-    if not isinstance(baseline, Mapping):
-        raise UserError(f'baseline={baseline}: name its key too, as in {{"offloading": "binary"}}.')
-    baseline = {str(key).replace("__", "."): value for key, value in baseline.items()}
+    baseline = with_its_key(baseline, results)
     points = Points.of({"": results}, [results.axes], fixed_keys(baseline))
     swept = [axis for axis in results.axes if len(axis.values) > 1]
     if not swept:
@@ -69,12 +66,17 @@ def baseline_point(results: Results, baseline: Mapping[str, Any]) -> dict[str, V
         )
     choices = f"These vary: {', '.join(axis.name for axis in swept)}."
     if not baseline:
-        raise UserError(f"Name the baseline by a value of a key, as KEY=VALUE. {choices}")
+        example = f"{swept[0].name}={swept[0].values[0]!r}"
+        raise UserError(f"Name the baseline by a value of a key, as in {example}. {choices}")
+    varied = [key for key in points.columns if points.count(key) > 1]
+    for key, value in baseline.items():
+        if key not in varied:
+            hint = suggestion(key, varied)
+            raise UserError(
+                f"{key}={value}: {key} is not swept, so it is no baseline.{hint} {choices}"
+            )
     chosen = select(points, baseline)
     point = {a.name: chosen.columns[a.name][0] for a in swept if chosen.count(a.name) == 1}
-    for key, value in baseline.items():
-        if points.count(key) == 1:
-            raise UserError(f"{key}={value}: {key} is not swept, so it is no baseline. {choices}")
     others = [len(axis.values) for axis in swept if axis.name not in point]
     if chosen.count(*baseline) > 1 or len(chosen.rows) != np.prod(others):
         typed = " ".join(f"{key}={value}" for key, value in baseline.items())
@@ -180,7 +182,7 @@ def _from_summary(results: Results, y: str, at_baseline: AtBaseline) -> tuple[Co
     return unpaired(found, Estimate(found.axes, *arrays)), np.minimum(cells, at_baseline(cells))
 
 
-def compared(results: Results, y: str, baseline: Mapping[str, Any]) -> xr.Dataset:
+def compared(results: Results, y: str, baseline: Any) -> xr.Dataset:
     """Compare the mean of `y` at each point of `results.axes` with that at the point's baseline.
 
     The baseline has the values in `baseline`, and the point's own values of all other keys. A

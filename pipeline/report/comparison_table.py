@@ -15,6 +15,7 @@ from pipeline.archive.reader import Results
 from pipeline.report.comparison import check_variable, compared
 from pipeline.report.display import between, interval, readable_unit
 from pipeline.report.left_out import is_large, percent
+from pipeline.settings.keys import KEYS
 
 NEARLY_SYMMETRIC = 1.5
 """An interval is written with ± and its longer side, if that is at most this times the shorter."""
@@ -110,14 +111,21 @@ def _warnings(y: str, found: xr.Dataset) -> Iterator[str]:
         )
 
 
+def _as_counts(key: str, values: list[Any]) -> list[Any]:
+    """Give a whole-number key its integers. An argument is one if all its values are whole."""
+    whole = [isinstance(value, float) and value.is_integer() for value in values]
+    if key == "block" or (KEYS[key].kind is int if key in KEYS else all(whole)):
+        return [int(v) if is_whole else v for v, is_whole in zip(values, whole, strict=True)]
+    return values
+
+
 def _rows(results: Results, y: str, found: xr.Dataset) -> pd.DataFrame:
     """Make a row for each grid point but the baseline's."""
     columns: dict[str, Any] = {
         a.name: results.at_points(a.name).ravel().tolist() for a in results.axes
     }
-    if "block" in columns:
-        columns["block"] = np.array(columns["block"], int)
     columns |= {name: values.ravel().tolist() for name, values in results.followers().items()}
+    columns = {key: _as_counts(key, values) for key, values in columns.items()}
     columns |= {"y": y} | {name: found[name].values.ravel() for name in _FIRST_COLUMNS}
     columns |= {"unit": found.attrs["units"]}
     columns |= {str(name): each.values.ravel() for name, each in found.data_vars.items()}

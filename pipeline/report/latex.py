@@ -1,7 +1,6 @@
 """The table of `pipeline.latex`: means with their intervals, in the style of booktabs."""
 
 import re
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.parameters import spell
 from pipeline.archive.over_run import covered_blocks, over_run
 from pipeline.archive.reader import Results
-from pipeline.archive.samples import Axis, Value
+from pipeline.archive.samples import Value
 from pipeline.archive.variables import declaration_of
 from pipeline.errors import UserError
 from pipeline.report import display
@@ -20,18 +18,23 @@ from pipeline.report.comparison import baseline_point, check_variable, compared,
 from pipeline.report.comparison_table import LARGE_RATIO, has_useful_ratio, is_nearly_symmetric
 from pipeline.report.display import MISSED, Quantity, capitalised, quantity_of
 from pipeline.report.figures import words
+from pipeline.report.figures.description import Plot
+from pipeline.report.figures.labels import optimum_labels, read_labels, unmatched_notes
 from pipeline.report.figures.points import Points
 from pipeline.report.figures.selection import fixed_keys, select
+from pipeline.report.figures.units import Conversion, conversion, first_that_fits
 from pipeline.report.intervals import Estimate
 from pipeline.report.latex_text import escaped, math
+from pipeline.report.latex_words import Words
 from pipeline.report.left_out import is_large
+from pipeline.report.names import with_its_key
 from pipeline.report.result_warnings import result_warnings
 from pipeline.report.statistics import estimate
-from pipeline.settings.keys import argument_of
 
 MOST_ROWS = 50  # LaTeX cannot break a table across pages, and a page has room for about so many
 COLUMN_LETTERS = 52  # about how many letters fit across one column of a two-column paper
-_HEADING_LETTERS = 16
+_OPTIONS = ("y", "baseline", "unit", "labels", "caption", "label")
+_LABEL = r"[A-Za-z0-9:._-]+"
 _NO_VALUE = "–"
 _DOUBTFUL, _LEFT_OUT, _LATE = r"\dagger", r"\ast", r"\ddagger"
 
@@ -40,7 +43,7 @@ _DOUBTFUL, _LEFT_OUT, _LATE = r"\dagger", r"\ast", r"\ddagger"
 class _Column:
     """A column of numbers. Its arrays have an entry for each row."""
 
-    heading: str
+    heading: Sequence[str]  # its lines, in LaTeX
     units: str
     found: Estimate
     left_out: Array  # the share of cells that the number leaves out
@@ -65,7 +68,7 @@ class _Column:
                 yield "-- &"
                 continue
             number, _, rest = text.partition(" ")
-            rest = math(rest.replace("[", r"\;[")) if rest else ""
+            rest = math(rest.replace("[n/a", r"[-\infty").replace("[", r"\;[")) if rest else ""
             marks = _DOUBTFUL * bool(doubtful) + _LEFT_OUT * bool(is_large(share))
             yield f"{math(number)} & {rest}{_superscript(marks)}"
 
@@ -74,67 +77,54 @@ def _superscript(marks: str) -> str:
     return f"$^{{{marks}}}$" if marks else ""
 
 
-class _Words:
-    """The names of keys, values and variables in LaTeX. A user's `labels` come first."""
-
-    def __init__(self, labels: Mapping[Any, str]) -> None:
-        if not isinstance(labels, Mapping):
-            raise UserError(f'labels={labels}: give a dictionary, as in {{"binary": "Binary"}}.')
-        self.labels = {
-            getattr(name, "__name__", None) or spell(name): str(text)
-            for name, text in labels.items()
-        }
-
-    def key(self, axis: Axis) -> str:
-        if axis.name in self.labels:
-            return escaped(self.labels[axis.name])
-        if re.fullmatch(r"[A-Za-z](_[a-z])?", axis.name):
-            return f"${axis.name}$"
-        if argument := argument_of(axis.name):
-            return escaped(argument[1])
-        return escaped(axis.name if re.search("[_.]", axis.name) else capitalised(axis.name))
-
-    def value(self, axis: Axis, value: Value) -> str:
-        text = spell(value)
-        if given := self.labels.get(f"{axis.name}={text}") or self.labels.get(text):
-            return escaped(given)
-        if not isinstance(value, str):
-            return math(text)
-        if not (in_words := words.in_words(axis.name, value)):
-            return escaped(value)
-        # Only the built-in names contain mathematics, such as "$K$ equal beams".
-        parts = re.split(r"(\$.*?\$)", in_words)
-        return "".join(part if part.startswith("$") else escaped(part) for part in parts)
-
-    def setting(self, axis: Axis, value: Value) -> str:
-        """Write a built-in choice in words, and any other value with its key and unit."""
-        if words.in_words(axis.name, value) or f"{axis.name}={spell(value)}" in self.labels:
-            return self.value(axis, value)
-        units = "" if axis.units == "1" or isinstance(value, str) else f"~{escaped(axis.units)}"
-        return f"{self.key(axis)} = {self.value(axis, value)}{units}"
-
-
 def _of_rows(values: Any, points: Points) -> Array:
     return np.ravel(values)[points.rows]
 
 
-def _mean_column(quantity: Quantity, points: Points, heading: str) -> _Column:
+def _check_units(quantities: Sequence[Quantity], units: Sequence[str]) -> None:
+    for unit in units:
+        if not any(conversion(each.units, unit) for each in quantities):
+            have = (
+                f"{each.name} is {'a pure number' if each.units == '1' else 'in ' + each.units}"
+                for each in quantities
+            )
+            raise UserError(
+                f"unit={unit}: {' and '.join(have)}, which does not convert to {unit}. Give a unit "
+                "of the same kind, such as uJ for an energy."
+            )
+
+
+def _shown_in(quantity: Quantity, points: Points, asked: Conversion | None) -> Conversion:
+    """The conversion that was asked for, or else one to a readable unit."""
+    factor, units = quantity.readable(_of_rows(quantity.estimate.mean, points))
+    return asked or Conversion(units, factor)
+
+
+def _mean_column(
+    quantity: Quantity, points: Points, heading: Sequence[str], asked: Conversion | None
+) -> _Column:
     found = quantity.estimate
     mean, low, high, members, doubtful = (
         _of_rows(each, points)
         for each in (found.mean, found.low, found.high, found.members, found.doubtful)
     )
-    factor, units = quantity.readable(mean)
-    rows = Estimate.between((), mean, low, high, members=members, doubtful=doubtful)
-    return _Column(heading, units, rows * factor, points.left_out(quantity))
+    shown = _shown_in(quantity, points, asked)
+    # An interval that reaches zero has no lower end in decibels.
+    low = np.where(shown.in_decibels & (low <= 0) & (mean > 0), -np.inf, shown(low))
+    rows = Estimate.between((), shown(mean), low, shown(high), members=members, doubtful=doubtful)
+    return _Column(heading, shown.unit, rows, points.left_out(quantity))
 
 
-def _change_column(found: Any, quantity: Quantity, points: Points) -> _Column:
+def _change_column(
+    found: Any, quantity: Quantity, points: Points, asked: Conversion | None
+) -> _Column:
     """The change in percent. A share gets the difference, as does a ratio without an interval."""
     rows = {name: _of_rows(each.values, points) for name, each in found.data_vars.items()}
-    factor, units = quantity.readable(_of_rows(quantity.estimate.mean, points))
+    # A difference may be negative, and so has no decibels.
+    shown = _shown_in(quantity, points, None if asked and asked.in_decibels else asked)
+    factor, units = shown.factor, shown.unit
     unsuited = ~has_useful_ratio(rows) & ~rows["is_baseline"] & np.isfinite(rows["difference"])
-    if units == "%" or unsuited.any():
+    if _shown_in(quantity, points, None).unit == "%" or unsuited.any():
         heading, units = "Difference", "points" if units == "%" else units
         numbers = [factor * rows[f"difference{end}"] for end in ("", "_low", "_high")]
         doubtful = rows["difference_doubtful"]
@@ -147,7 +137,7 @@ def _change_column(found: Any, quantity: Quantity, points: Points) -> _Column:
     mean, low, high = numbers
     changes = Estimate.between((), mean, low, high, members=rows["cells"], doubtful=doubtful)
     return _Column(
-        heading, units, changes, rows["left_out"] * ~rows["is_baseline"], rows["is_baseline"]
+        [heading], units, changes, rows["left_out"] * ~rows["is_baseline"], rows["is_baseline"]
     )
 
 
@@ -157,10 +147,6 @@ def _stacked(lines: Sequence[str], units: str, side: str) -> str:
     if len(lines) == 1:
         return lines[0]
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\ ".join(lines) + r"\end{tabular}"
-
-
-def _heading_lines(text: str) -> list[str]:
-    return textwrap.wrap(display.printable(text), _HEADING_LETTERS, break_long_words=False) or [""]
 
 
 def _shares(shares: Array) -> str:
@@ -219,14 +205,14 @@ def _without_copies(results: Results, points: Points, point: Mapping[str, Value]
 
 
 def _tabular(
-    points: Points, keys: Sequence[str], columns: Sequence[_Column], late: Array, names: _Words
+    points: Points, keys: Sequence[str], columns: Sequence[_Column], late: Array, names: Words
 ) -> Iterator[str]:
     axes = [points.axis(key) for key in keys]
     sides = ["r" if points.described[axis.name].numeric else "l" for axis in axes]
     headings = [_stacked([names.key(a)], a.units, s) for a, s in zip(axes, sides, strict=True)]
     for column in columns:
-        lines = [escaped(line) for line in _heading_lines(column.heading)]
-        headings.append(rf"\multicolumn{{2}}{{c}}{{{_stacked(lines, column.units, 'c')}}}")
+        heading = _stacked(column.heading, column.units, "c")
+        headings.append(rf"\multicolumn{{2}}{{c}}{{{heading}}}")
     yield rf"\begin{{tabular}}{{@{{}}{''.join(sides)}{'r@{}l' * len(columns)}@{{}}}}"
     yield from (r"\toprule", " & ".join(headings) + r" \\", r"\midrule")
     for row, numbers in enumerate(zip(*(column.entries() for column in columns), strict=True)):
@@ -237,11 +223,11 @@ def _tabular(
     yield from (r"\bottomrule", r"\end{tabular}")
 
 
-def _letters(points: Points, keys: Sequence[str], columns: Sequence[_Column], names: _Words) -> int:
+def _letters(points: Points, keys: Sequence[str], columns: Sequence[_Column], names: Words) -> int:
     """Estimate the table's width, with two letters between its columns."""
     axes = [points.axis(key) for key in keys]
     texts = [[names.key(a), *(names.value(a, value) for value in a.values)] for a in axes]
-    texts += [[*_heading_lines(column.heading), *column.texts()] for column in columns]
+    texts += [[*column.heading, *column.texts()] for column in columns]
     printed = ([re.sub(r"\\[a-z]+|[\\${}]", "", text) for text in column] for column in texts)
     return sum(max(map(len, column)) + 2 for column in printed) - 2
 
@@ -250,35 +236,47 @@ def latex_table(
     results: Results,
     variables: Sequence[str],
     selection: Mapping[str, Any],
-    baseline: Mapping[str, Any] | None = None,
+    baseline: Any = None,
     labels: Mapping[Any, str] | None = None,
     caption: str | None = None,
+    unit: str | Sequence[str] | None = None,
+    label: str | None = None,
 ) -> str:
-    """Return a `table` environment. The arguments are those of `pipeline.latex`."""
-    results = _view(
-        results, variables, [*selection, *(baseline if isinstance(baseline, Mapping) else ())]
-    )
+    """Return a `table` environment, and print any notes. `pipeline.latex` has these arguments."""
+    if label is not None and not (isinstance(label, str) and re.fullmatch(_LABEL, label)):
+        raise UserError(
+            f'label={label}: give a name for \\ref of letters, digits and :._-, such as "tab:one". '
+            "Your words for variables, keys and values go into labels."
+        )
+    units = Plot(variables, unit=unit).units
+    baseline = None if baseline is None else with_its_key(baseline, results)
+    given = read_labels(labels)
+    unmatched = unmatched_notes(labels, {"": results})
+    results = _view(results, variables, [*selection, *(baseline or ())])
     every = Points.of({"": results}, [results.axes], fixed_keys(selection))
     point = {} if baseline is None else baseline_point(results, baseline)
-    points = _without_copies(results, select(every, selection), point)
+    points = _without_copies(results, select(every, selection, _OPTIONS), point)
     if len(points.rows) > MOST_ROWS:
         varied = ", ".join(key for key in points.free if points.count(key) > 1)
         raise UserError(
             f"The table would have {len(points.rows):,} rows, and a page holds about {MOST_ROWS}. "
             f"Select some with KEY=VALUE. These vary: {varied}."
         )
-    names = _Words(labels or {})
+    names = Words(given, optimum_labels(points, [results]))
     columns, is_paired = [], True
     members = dict.fromkeys(f"{results.member(name)}s" for name in variables)
-    for name in variables:
-        quantity = quantity_of(results, name)
-        meaning = (
-            quantity.long_name if quantity.long_name == name else capitalised(quantity.long_name)
-        )
-        columns.append(_mean_column(quantity, points, names.labels.get(name, meaning)))
+    quantities = [quantity_of(results, name) for name in variables]
+    _check_units(quantities, units)
+    meanings = {
+        q.name: q.long_name if q.long_name == q.name else capitalised(q.long_name)
+        for q in quantities
+    }
+    for name, quantity in zip(variables, quantities, strict=True):
+        asked = first_that_fits(quantity.units, units)
+        columns.append(_mean_column(quantity, points, names.heading(name, meanings[name]), asked))
         if baseline is not None:
             found = compared(results, name, baseline)
-            columns.append(_change_column(found, quantity, points))
+            columns.append(_change_column(found, quantity, points, asked))
             is_paired = found.attrs["paired"]
 
     late = np.zeros(len(points.rows))
@@ -300,16 +298,21 @@ def latex_table(
 
     warnings = result_warnings(results, display.summarise(results))
     environment = "table*" if _letters(points, keys, columns, names) > COLUMN_LETTERS else "table"
-    title = results.title if caption is None else str(caption)
+    title = escaped(results.title) if caption is None else names.with_formulas(str(caption))
+    if label and not title:  # Only a caption gives the table a number to refer to.
+        title = "; ".join(" ".join(names.heading(*each)) for each in meanings.items())
+    anchor = rf"\label{{{label}}}" if label else ""
     lines = [
         r"% This table needs \usepackage{booktabs}.",
         *(f"% In the whole archive: {display.printable(each.text)}" for each in warnings),
         rf"\begin{{{environment}}}",
         r"\centering\footnotesize",
-        *([rf"\caption{{{escaped(title)}}}\smallskip"] if title else []),
+        *([rf"\caption{{{title}}}{anchor}\smallskip"] if title else []),
         *_tabular(points, keys, columns, late, names),
         r"\par\smallskip",
         r"\parbox{\linewidth}{\scriptsize " + "\n".join(notes) + "}",
         rf"\end{{{environment}}}",
     ]
+    for note in dict.fromkeys([*unmatched, *names.notes]):
+        print(f"note: {display.printable(note)}")
     return "\n".join(lines) + "\n"

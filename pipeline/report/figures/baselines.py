@@ -1,15 +1,14 @@
 """A quantity against a baseline: the ratio or the difference that `report.comparison` computes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.parameters import spell
 from pipeline.archive.reader import Results
-from pipeline.errors import UserError, suggestion
+from pipeline.errors import UserError
 from pipeline.report.comparison import compared
 from pipeline.report.display import Quantity
 from pipeline.report.figures import words
@@ -20,28 +19,6 @@ from pipeline.report.left_out import is_large
 _MOST_NAMED = 6  # schemes whose shares of failures the small print lists
 
 
-def with_its_key(baseline: Any, results: Results) -> Mapping[str, Any]:
-    """Read "binary" or "offloading=binary,K=4" as a mapping from keys to values."""
-    if isinstance(baseline, Mapping):
-        return baseline
-    text = getattr(baseline, "__name__", None) or spell(baseline)
-    swept = {axis.name: [spell(value) for value in axis.values] for axis in results.keys}
-    keys = [key for key, values in swept.items() if text in values]
-    if len(keys) == 1:
-        return {keys[0]: text}
-    pairs = [part.strip().partition("=") for part in text.split(",")]
-    if not keys and all(key and value for key, _, value in pairs):
-        return {key: value for key, _, value in pairs}
-    if keys:
-        raise UserError(
-            f"baseline={text}: {' and '.join(keys)} have that value. Name the key, as in "
-            f"baseline={keys[0]}={text}."
-        )
-    hint = suggestion(text, [value for values in swept.values() for value in values])
-    varied = f"These vary: {', '.join(swept)}." if swept else "Nothing is swept."
-    raise UserError(f"baseline={text}: no swept key has that value.{hint} {varied}")
-
-
 class Comparison:
     """One variable against its baseline, at each row of the archives' whole grid.
 
@@ -49,7 +26,7 @@ class Comparison:
     """
 
     def __init__(self, archives: Sequence[Results], name: str, baseline: Any, kind: str) -> None:
-        self._each = [compared(each, name, with_its_key(baseline, each)) for each in archives]
+        self._each = [compared(each, name, baseline) for each in archives]
         self._name, self._kind, self._attributes = name, kind, self._each[0].attrs
         if len(units := sorted({each.attrs["units"] for each in self._each})) > 1:
             raise UserError(f"The archives give {name} in {' and '.join(units)}. Use one unit.")

@@ -8,7 +8,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mec_core.parameters import spell
 from pipeline.archive.reader import Results
 from pipeline.archive.samples import NotInArchive, Value
 from pipeline.errors import UserError
@@ -18,6 +17,7 @@ from pipeline.report.figures.data import drawable, units_of
 from pipeline.report.figures.description import FIGURE_OPTIONS, OPTIONS, STATISTICS, Layout, Plot
 from pipeline.report.figures.drawing import Drawing
 from pipeline.report.figures.engine import draw_layout
+from pipeline.report.figures.labels import read_labels, unmatched_notes
 from pipeline.report.figures.units import conversion
 from pipeline.report.result_warnings import result_warnings
 
@@ -97,16 +97,7 @@ def _plots_by_unit(results: Results, plot: Plot, in_use: Sequence[str]) -> list[
 
 def _escaped(labels: Any) -> dict[str, str]:
     """The user's labels as `Plot` takes them."""
-    if not isinstance(labels, Mapping) or not all(isinstance(v, str) for v in labels.values()):
-        raise UserError(
-            f"labels={labels}: give the text for each name, as in labels={{'binary': 'Binary'}}, "
-            "or labels.binary=Binary in a command."
-        )
-    texts = {
-        getattr(name, "__name__", None) or spell(name): style.with_formulas(text)
-        for name, text in labels.items()
-    }
-    texts |= {name.replace("__", "."): text for name, text in texts.items()}
+    texts = {name: style.with_formulas(text) for name, text in read_labels(labels).items()}
     return texts | {f"{name}=": text for name, text in texts.items()}
 
 
@@ -142,8 +133,8 @@ def drawing_of(
         raise UserError(f"marks={marks}: give true or false.")
     plot = replace(
         choice,
-        at={**choice.at, **wanted},
-        labels={**choice.labels, **_escaped({} if labels is None else labels)},
+        at={**choice.at, **{key.replace("__", "."): v for key, v in wanted.items()}},
+        labels={**choice.labels, **_escaped(labels)},
         marks=str(marks).lower() == "true",
     )
     wide, first = str(width) == "2", next(iter(archives.values()))
@@ -169,6 +160,7 @@ def drawing_of(
         if not into:
             title = first.title if len(archives) == 1 and plot.marks else ""
             notes = notes + captions.finish(figure, title, small_print)
+    unsaid += [note.replace("$", r"\$") for note in unmatched_notes(labels, archives)]
     return replace(
         drawings[0],
         notes=list(dict.fromkeys(notes)),
@@ -204,7 +196,7 @@ def figure_of(archives: Sequence[Results], *, y: str | Sequence[str], **choices:
         names = [f"results {number + 1}" for number in range(len(archives))]
     of_figure = {key: choices.pop(key) for key in (*FIGURE_OPTIONS, "ax") if key in choices}
     plot = Plot(y, **{key: value for key, value in choices.items() if key in OPTIONS})
-    wanted = {key.replace("__", "."): v for key, v in choices.items() if key not in OPTIONS}
+    wanted = {key: value for key, value in choices.items() if key not in OPTIONS}
     drawing = drawing_of(dict(zip(names, archives, strict=True)), plot, wanted, **of_figure)
     print_notes(drawing.unmarked)
     return drawing.figure

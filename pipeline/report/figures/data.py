@@ -7,20 +7,21 @@ from functools import cache
 import numpy as np
 
 from mec_core.arrays import Array
-from mec_core.parameters import spell
 from pipeline.archive.over_run import covered_blocks, over_run
 from pipeline.archive.reader import Results
 from pipeline.archive.samples import NotInArchive, Samples, Value
 from pipeline.archive.variables import PARTS, VARIABLES, declaration_of
 from pipeline.archive.variables.declaration import BOUND
-from pipeline.errors import UserError, suggestion
+from pipeline.errors import UserError
 from pipeline.report.display import WHOLE_RUN_NOTE, Quantity, capitalised, described, marked
 from pipeline.report.figures import selection, style, words
 from pipeline.report.figures.baselines import Comparison
 from pipeline.report.figures.computed import COMPUTED, Computed
 from pipeline.report.figures.description import DoesNotFit, Plot
+from pipeline.report.figures.labels import optimum_labels
 from pipeline.report.figures.points import Points, end_to_end
 from pipeline.report.left_out import left_out_share
+from pipeline.report.names import variable_suggestion
 from pipeline.report.statistics import estimate, quantile
 from pipeline.settings.keys import argument_of
 
@@ -50,10 +51,11 @@ def check_quantity(name: str, whose: str, results: Results, option: str = "y") -
     wanted = VARIABLES.get(name) or COMPUTED.get(name)
     lacking = [n for n in (wanted.inputs or (name,) if wanted else ()) if not results.has(n)]
     variable = VARIABLES.get(lacking[0]) if lacking else None
+    hint = variable_suggestion(name, names)
     if name in _OF_RUN and not lacking:
         remedy = "It needs all the blocks of the run, and the keys as coordinates."
     elif variable is None or variable.flags:
-        remedy = f"{suggestion(name, names)} It can draw {', '.join(names)}.".strip()
+        remedy = hint.strip() or f"It can draw {', '.join(names)}."
     elif variable.only_with:
         store = ", and a store other than cells," * (variable.store == "users")
         remedy = f"Only a study with {variable.only_with}{store} has it."
@@ -140,18 +142,12 @@ class PlotData:
         for role, key in plot.keys.items():
             selection.check_key(points, key, f"{role}={key}")
         self.points = selection.select(points, plot.at)
-        labels = words.names_of_optima(self._values_of) | dict(plot.labels)
+        labels = optimum_labels(self.points, archives.values()) | dict(plot.labels)
         self.points = replace(self.points, labels=labels)
         self.comparisons = {
             name: Comparison(list(archives.values()), name, plot.baseline, plot.compare)
             for name in (self.names if plot.baseline is not None else ())
         }
-
-    def _values_of(self, key: str) -> set[str]:
-        """A key's values at the selected points, as text."""
-        if key in self.points.columns:
-            return set(map(spell, self.points.columns[key]))
-        return {spell(v) for r in self.archives.values() if key in r for v in r.axis(key).values}
 
     def ignoring(self) -> dict[str, dict[str, list[Value]]]:
         """For each swept argument of a custom function, the schemes that lack it, by their key."""

@@ -89,6 +89,8 @@ class Plot:
         for name in "x", "hue", "dash", "col", "along", "reference":
             if not isinstance(value := getattr(self, name), str | None):
                 raise UserError(f"{name}={value}: give one name, as text.")
+        for role, key in self.keys.items():  # As in a keyword, two underscores stand for a dot.
+            object.__setattr__(self, role, key.replace("__", "."))
         names = self.quantities
         if not names or not all(isinstance(y, str) for y in names) or len(set(names)) < len(names):
             raise UserError(f"y={self.y}: give a name, or a list of different names, as text.")
@@ -107,7 +109,9 @@ class Plot:
     def _check_baseline(self) -> None:
         if self.baseline is None:
             if self.compare != Plot.compare:
-                raise UserError(f"compare={self.compare} needs a baseline, as in baseline=binary.")
+                raise UserError(
+                    f"compare={self.compare} needs a baseline, as in baseline=KEY=VALUE."
+                )
             return
         for name in "stat", "per", "reference":
             if (value := getattr(self, name)) != getattr(Plot, name):

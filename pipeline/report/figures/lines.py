@@ -240,7 +240,7 @@ def frontier(drawing: Drawing, panels: Sequence[Axes], quantity: Quantity, x: Qu
         # The legend gives the first.
         step = math.ceil(len(curve.rows) / _MOST_ANNOTATIONS)
         for i in range(step, len(curve.rows), step):
-            text = words.tick_name(along, curve.columns[along.name][i])
+            text = words.tick_name(along, curve.columns[along.name][i], curve.labels)
             text += "" if along.units == "1" else f" {along.units}"
             position = across.mean[i], up.mean[i]
             panel.annotate(text, position, (7, -9), textcoords="offset points", size=7.5)

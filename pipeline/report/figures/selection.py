@@ -17,12 +17,16 @@ def fixed_keys(named: Iterable[str]) -> list[str]:
     return [key for key in named if is_model_key(key)]
 
 
-def check_key(points: Points, key: str, typed: str) -> None:
-    """Refuse a key that the points do not have. `typed` is the option as the user wrote it."""
+def check_key(points: Points, key: str, typed: str, options: Iterable[str] = ()) -> None:
+    """Refuse a key that the points do not have.
+
+    `typed` is what the user wrote, and `options` are other names that could stand in its place.
+    """
     if key not in points.columns:
         varied = [name for name in points.columns if points.count(name) > 1]
         swept = f"These vary: {', '.join(varied)}." if varied else "Nothing is swept."
-        hint = suggestion(key, [*points.columns, *MODEL_KEYS, *OPTIONS, *FIGURE_OPTIONS])
+        known = (name for name in (*points.columns, *MODEL_KEYS, *options) if name != key)
+        hint = suggestion(key, known)
         raise UserError(f"{typed}: the results have no key {key} for this variable.{hint} {swept}")
 
 
@@ -42,10 +46,14 @@ def _spellings(key: str, wanted: Any, stored: Mapping[str, Value]) -> list[str]:
     return [spell_for(key, read_value(key, one)) for one in split(key, text)[0]]
 
 
-def select(points: Points, selection: Mapping[str, Any]) -> Points:
+def select(
+    points: Points,
+    selection: Mapping[str, Any],
+    options: Iterable[str] = (*OPTIONS, *FIGURE_OPTIONS),
+) -> Points:
     """The points with the wanted values, as in `{"K": [4, 10], "T_d": "20,0.04s"}`."""
     for key, wanted in selection.items():
-        check_key(points, key, f"{key}={wanted}")
+        check_key(points, key, f"{key}={wanted}", options)
         axis = points.axis(key)
         stored = {spell(value): value for value in axis.ordered}
         texts = _spellings(key, wanted, stored)

@@ -110,10 +110,10 @@ def literal(text: str, width: int = 60, lines: int = 2) -> str:
     return wrapped.replace("$", r"\$")
 
 
-def with_formulas(text: str) -> str:
-    r"""Escape a user's label, except for what is clearly meant as a formula, such as `$\theta$`.
+def split_formulas(text: str) -> list[tuple[str, bool]]:
+    r"""Split a user's label into parts, and tell which are clearly formulas, such as `$\theta$`.
 
-    So "from $5 to $10" stays text, and so does a formula that matplotlib cannot read.
+    So "from $5 to $10" is text, and so is a formula that matplotlib cannot read.
     """
 
     def is_formula(part: str) -> bool:
@@ -122,8 +122,13 @@ def with_formulas(text: str) -> str:
         except ValueError:
             return False
 
-    parts = _FORMULA.split("\n".join(map(printable, text.splitlines())))
-    return "".join(part if is_formula(part) else part.replace("$", r"\$") for part in parts)
+    return [(part, is_formula(part)) for part in _FORMULA.split(text)]
+
+
+def with_formulas(text: str) -> str:
+    """Escape a user's label, except for its formulas."""
+    parts = split_formulas("\n".join(map(printable, text.splitlines())))
+    return "".join(part if is_formula else part.replace("$", r"\$") for part, is_formula in parts)
 
 
 def symbol(key: str) -> str:

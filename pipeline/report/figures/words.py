@@ -16,6 +16,7 @@ QUANTITY = "quantity"
 USERS = "users"
 """The key for the number of users in the network, K times L."""
 
+_MOST_SETTINGS = 5  # that the small print lists
 _SCHEME_KEYS = ("charging", "offloading", "solver", "objective", "policy")
 _SCHEMES = {
     "optimal": "optimal beams",
@@ -164,11 +165,13 @@ def study(results: Results) -> str:
     # In a part that someone saved from an archive, a swept key may be down to one value.
     for key in stored.get("sweep", ()):
         if key in results and len(left := results.axis(key).values) == 1:
-            values[key] = left[0]
+            values = {key: left[0]} | {k: v for k, v in values.items() if k != key}
     keys = [
         f"{key} = {spell_for(key, value)} {_unit(key, value)}".strip()
         for key, value in values.items()
     ]
+    if len(keys) > _MOST_SETTINGS + 1:
+        keys[_MOST_SETTINGS:] = [f"and {len(keys) - _MOST_SETTINGS} more keys (see config.yaml)"]
     if "sweep" not in stored:
         return ""
     start = capitalised(", ".join(presets)) or "Default settings"

@@ -73,11 +73,11 @@ def test_blocks_are_averaged_unless_selected():
 
 
 def test_users_text_stays_text(results):
-    hostile = "\\input{x} 5% & $a_b^c$ #1\n\n~"
+    hostile = "\\input{x} 5% & a_b^c$ #1\n\n~"
     labels = dict.fromkeys(["my_scheme", "offloading", Y, "T_d=20"], hostile)
     text = pipeline.latex(results.assign_attrs(title=hostile), Y, labels=labels)
     assert r"\input" not in text and "\n\n" not in text and text.count(r"\#1") == 7
-    assert r"\caption{\textbackslash{}input\{x\} 5\% \& \$a\_b\textasciicircum{}c\$ \#1" in text
+    assert r"\caption{\textbackslash{}input\{x\} 5\% \& a\_b\textasciicircum{}c\$ \#1" in text
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_exponents():
 def test_refusals(results):
     with pytest.raises(UserError, match=r"60 rows.*These vary: N"):
         pipeline.latex(synthetic({"N": range(60)}))
-    with pytest.raises(UserError, match="baseline=binary: name its key too"):
-        pipeline.latex(results, baseline="binary")
-    with pytest.raises(UserError, match="give a dictionary"):
+    with pytest.raises(UserError, match=r"Did you mean binary\? These vary: offloading, T_d"):
+        pipeline.latex(results, baseline="binery")
+    with pytest.raises(UserError, match="give the text for each name"):
         pipeline.latex(results, labels=["Ours"])
