@@ -25,8 +25,12 @@ def _print_help(arguments: list[str]) -> None:
     word, config_dir, config_path = read_help_request(arguments)
     if word in _SUBCOMMANDS:
         main([word, "--help"])
+    elif word:
+        from pipeline.archive.variables.descriptions import descriptions
+
+        print(help_on(word, find_files(config_dir, config_path), descriptions()))
     else:
-        print(help_on(word, find_files(config_dir, config_path)) if word else overview())
+        print(overview())
 
 
 def main(arguments: list[str]) -> None:

@@ -1,6 +1,6 @@
 # @package _global_
 # Sending all at once against taking turns.
-# Users who send at the same time against users who take turns, as the users and the antennas grow.
+# The users and the antennas grow in number.
 # At 40 kbit every user must offload. Circuits make time on the air cost energy, and the power
 # limits hold, so that neither scheme is on time by exceeding them. The model of tdma has no
 # pilot contamination, so each cell gets separate pilots, and parallel access uses zero-forcing.

@@ -1,6 +1,6 @@
 # @package _global_
 # Paper: how many energy beams the optimum uses.
-# How many energy beams the optimum uses, at K=10 and as K grows.
+# It is counted at K=10, and as K grows.
 # The paper gives no task, request or range of K for this figure. We choose as in charging_schemes.
 figure: beams
 realizations: 200

@@ -1,6 +1,6 @@
 # @package _global_
 # Paper: optimal energy beams against simpler ones.
-# Optimal beams against K equal beams and isotropic radiation, as the network grows.
+# Those are K equal beams and isotropic radiation, and the network grows.
 # The paper gives no task, request or range of K for this figure. We use the 70 kbit and 500 mJ
 # of its other figures, and 4 to 48 users in all, which includes the 35 that its text mentions.
 figure: charging_schemes

@@ -1,6 +1,6 @@
 # @package _global_
 # power_control, with the same limits for both schemes.
-# The experiment power_control, made fair: both schemes obey the power limits, and interference is
+# Both obey the power limits, and interference is
 # computed from the powers that are really sent.
 figure: power_control
 realizations: 200

@@ -1,6 +1,6 @@
 # @package _global_
 # The most energy received for each amount spent.
-# The most energy that users can receive for what the cell spends, beside the paper's two stages.
+# The paper's two stages are shown beside it.
 # Each energy_price gives one point of the frontier. The two stages ignore it, and are one point.
 figure: joint_frontier
 realizations: 1000

@@ -1,6 +1,6 @@
 # @package _global_
 # Paper: the energy received as the deadline grows.
-# Energy received as the deadline grows: with the paper's 50 kbit tasks, and with charging only.
+# It is shown with the paper's 50 kbit tasks, and with charging only.
 # The paper gives no range of deadlines. Ours lie on both sides of the 27.8 ms that a user needs to
 # compute 50 kbit alone, and go up to three times the paper's usual 20 ms.
 figure: latency

@@ -1,6 +1,6 @@
 # @package _global_
 # Paper: splitting tasks against offloading them whole.
-# Splitting a task against offloading all of it or none, as tasks grow.
+# The tasks grow in size.
 # The paper gives no request or range of tasks. We use its usual 500 mJ, and tasks on both sides
 # of the 36 kbit that a user can compute alone in 20 ms.
 figure: partial_vs_binary

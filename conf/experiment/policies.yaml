@@ -1,6 +1,6 @@
 # @package _global_
 # Two policies against the best that any could do.
-# How near greedy and lyapunov come to the bound on all policies, when tasks come in bursts that
+# They are greedy and lyapunov. Tasks come in bursts that
 # cost a sensor several blocks' harvests.
 defaults:
   - /scenario: sensor

@@ -1,6 +1,6 @@
 # @package _global_
 # Paper: optimised against fixed transmit powers.
-# Optimised against fixed transmit powers, with the paper's 40 kbit and 500 mJ.
+# It uses the paper's 40 kbit and 500 mJ.
 # It gives no range of K. We choose as in charging_schemes.
 figure: power_control
 realizations: 200

@@ -1,6 +1,6 @@
 # @package _global_
 # How more antennas make missed deadlines rare.
-# How rare a missed deadline becomes with more antennas, when power limits are enforced.
+# Power limits are enforced.
 # It has one cell, since with several, shared pilots keep the chance above 15% even at N=4096.
 # Measuring a chance ten times smaller takes ten times the realizations, but no more disk space.
 figure: reliability

@@ -1,6 +1,6 @@
 # @package _global_
 # How large a task a sensor can harvest the energy for.
-# How large a task sensors can pay for with the energy that they harvest in the same block.
+# The energy must come from the same block.
 # At the preset's legal power, isotropic charging powers no cell, so 100 W is tried too. The request
 # is too large to limit anyone. Otherwise the nearest user's would hold back an isotropic AP.
 defaults:

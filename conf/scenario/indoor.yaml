@@ -1,6 +1,6 @@
 # @package _global_
-# A realistic office: energy is conserved, and power limits hold.
-# An office of 20 m by 20 m in which energy is conserved and every power limit holds.
+# A realistic room: energy is conserved, and power limits hold.
+# It is 20 m by 20 m, with an office's channel. The preset `office` is another, which builds on it.
 
 channel: indoor_office  # 3GPP TR 38.901, with a line of sight from the ceiling
 f_c: 2.45 GHz           # an unlicensed band, and a low one, since charging suffers from path loss

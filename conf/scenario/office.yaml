@@ -1,6 +1,6 @@
 # @package _global_
-# The office of `indoor`, with batteries and coordinated cells.
-# The office of `indoor`, with a line of sight, coordinated APs and more realistic devices.
+# The room of `indoor`, with batteries and coordinated cells.
+# It also has Rician fading, and harvesters that need a least input power.
 defaults:
   - /scenario: indoor
 

@@ -1,6 +1,6 @@
 # @package _global_
 # Four Bluetooth-class sensors in one room, with real circuits.
-# Four Bluetooth-class sensors in one room, under one AP that computes for them and charges them.
+# One AP computes for them and charges them.
 # docs/devices.md gives the source of each value, and says which are assumptions.
 
 # The room

@@ -20,21 +20,24 @@ def _as_key(watts: float) -> str:
     """Write a power as a setting. It is rounded up, so that it is enough."""
     dBm = math.ceil(100 * math.log10(1e3 * watts)) / 10
     rounded = float(f"{10 ** (dBm / 10 - 3):.3g}")
-    return f"P={dBm:g}, which is {rounded:,g} W,"
+    return f"P={dBm:g} ({rounded:,g} W)"
 
 
 def power_advice(results: Results) -> str:
-    """A clause that gives the power that the impossible cells need, or else only names its key."""
+    """A sentence, after a space, on the power that the impossible cells need, or "" if unknown."""
     if not results.has("power_needed"):
-        return "P"
+        return ""
     needed = results.samples("power_needed")
     cells = estimate(needed).members
     if not cells.any():
-        return "P"
+        return ""
     number = results.total(cells)
-    helped = "them all" if number == results.total(count(results)) else f"{number:,} of them"
-    most, median = _as_key(extent(needed)[1]), _as_key(np.nanmax(quantile(needed).mean))
-    half = f", and {median} about half" + " or more at each point" * bool(
-        np.count_nonzero(cells) > 1
+    helped = (
+        "all these cells"
+        if number == results.total(count(results))
+        else f"{number:,} of these cells"
     )
-    return f"{most} would make {helped} possible{half * (median != most)}"
+    most, median = _as_key(extent(needed)[1]), _as_key(np.nanmax(quantile(needed).mean))
+    share = "at least half of them" if np.count_nonzero(cells) > 1 else "about half of them"
+    half = f" {median} would do for {share}."
+    return f" {most} would make {helped} possible.{half * (median != most)}"

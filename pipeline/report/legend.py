@@ -1,14 +1,15 @@
 """The legends under the printed tables, for a reader who does not know the model's symbols."""
 
+from mec_core.parameters import spell
 from pipeline.archive.reader import Results
 from pipeline.archive.variables import VARIABLES
 from pipeline.report.display import printable
 from pipeline.report.screen import Shown
 from pipeline.settings.keys import MODEL_KEYS
 
-_TERMS = (
-    "A cell is one access point (AP) with its users. A realization is one random network.",
+_INTERVALS = (
     "Both ± and [low, high] give the range that holds the true mean, with 95% confidence.",
+    "A ± that would round to zero is not printed.",
 )
 # These columns need more than the meaning in their variable's declaration.
 _COLUMNS = {
@@ -21,6 +22,21 @@ _COLUMNS = {
 }
 
 
+def _only_value(results: Results, key: str) -> str:
+    """A key's value as it is typed, or "" if it has several or is lost."""
+    values = set(results.axis(key).values) if key in results else set()
+    return spell(values.pop()) if len(values) == 1 else ""
+
+
+def _terms(results: Results) -> str:
+    L = _only_value(results, "L") or "L"
+    cells = f"{L} cell" + "s" * (L != "1")
+    return (
+        "A cell is one access point (AP) with its users. "
+        f"A realization is one random network of {cells}."
+    )
+
+
 def legend(results: Results, shown: list[Shown]) -> list[str]:
     """The first table's: a line for each swept key and column. Metrics have separate notes."""
     swept = (axis.name for axis in results.keys)
@@ -31,10 +47,13 @@ def legend(results: Results, shown: list[Shown]) -> list[str]:
         if quantity.name in VARIABLES
     ]
     width = max((len(heading) for heading, _ in entries), default=0)
-    return [*_TERMS, *(printable(f"  {heading:<{width}}  {text}") for heading, text in entries)]
+    lines = (printable(f"  {heading:<{width}}  {text}") for heading, text in entries)
+    return [_terms(results), *_INTERVALS, *lines]
 
 
-def later_legend(shown: list[Shown]) -> list[str]:
+def later_legend(results: Results, shown: list[Shown]) -> list[str]:
     """That of a further table, in which only one heading does not explain itself."""
-    text = "users who receive all the energy that they request (e)"
+    e = _only_value(results, "e")
+    request = printable(f"e={e} {results.units('e')}") if e else "e"
+    text = f"users who receive all the energy that they request ({request})"
     return [f"  {heading}  {text}" for heading, q in shown if q.name == "fully_served_share"]

@@ -24,7 +24,7 @@ Remedy = Callable[[Settings], list[str]] | list[str]
 _KEYS = (
     *("L", "K", "B", "T_d", "T_c_min", "pilot_reuse", "channel", "channel.gain_db", "access"),
     *("offloading", "charging", "solver", "interference", "power_limits", "energy_slack"),
-    *("objective", "constraints", "harvester", "sensitivity", "csi"),
+    *("objective", "constraints", "harvester", "sensitivity", "csi", "battery"),
 )
 _EASIER_TASKS = ["a longer deadline (T_d)", "smaller tasks (u)"]
 _SUGGESTED_SLACK = 0.01
@@ -149,6 +149,12 @@ def for_charging_time(settings: Settings) -> list[str]:
     if settings["energy_slack"] < slack and _is_accepted(settings, energy_slack=slack):
         found.append(f"sending faster for {slack:.0%} more energy (energy_slack={slack})")
     return found
+
+
+def for_scaled_beams(settings: Settings) -> list[str]:
+    """The remedy for custom beams that the requests scale down. A battery limits a request too."""
+    has_battery = settings["battery"] not in (None, "none")
+    return ["larger requests (e)" + " with a larger battery" * has_battery]
 
 
 FOR_STATUS: dict[Status, Remedy] = {

@@ -14,9 +14,8 @@ from pipeline.archive.reader import Results
 from pipeline.archive.status_counts import TROUBLED_SHARE
 from pipeline.archive.variables import declaration_of
 from pipeline.archive.variables.declaration import SEQUENTIAL
-from pipeline.archive.variables.derived import SMALL_SHARE
 from pipeline.archive.variables.objectives import IMPOSSIBLE
-from pipeline.report import circuits, impossible, remedies
+from pipeline.report import circuits, impossible, remedies, scaled_beams
 from pipeline.report.display import Quantity, printable
 from pipeline.report.left_out import count_cells, users_in_cell
 from pipeline.report.objectives import has_certified_value, has_objective, is_defined
@@ -83,9 +82,9 @@ def _impossible_warning(results: Results, causes: Array) -> Iterator[ResultWarni
             f"are proved impossible{why}, so they "
             "count as late and as computing nothing, and the means of energies and times omit them"
         )
-        power = f"more power at the access point ({impossible.power_advice(results)})"
-        for_power = causes[..., Cause.ENERGY], [power]
+        for_power = causes[..., Cause.ENERGY], ["more power at the access point (P)"]
         advice = remedies.advice(results, for_power, *_remedies_of(causes, IMPOSSIBLE))
+        advice += impossible.power_advice(results) * bool(causes[..., Cause.ENERGY].any())
         yield from _about_cells(results, cells, text, "are impossible", advice=advice)
 
 
@@ -181,11 +180,24 @@ def _charging_time_warning(results: Results) -> Iterator[ResultWarning]:
     return _about_cells(
         results,
         counts,
-        f"offload under {SMALL_SHARE:.0%} of their bits, yet lose over {1 - SMALL_SHARE:.0%} of "
-        "their charging time, because sending slowly takes the least energy",
-        "offload few bits, yet lose most of their charging time",
+        "have almost no time left for charging, because their users save energy by sending the "
+        "few bits that they offload very slowly",
+        "send so slowly that almost no charging time is left",
         advice=remedies.advice(results, (counts, remedies.for_charging_time)),
     )
+
+
+def _scaled_beams_note(results: Results) -> Iterator[ResultWarning]:
+    unsent = scaled_beams.unsent_share(results)
+    if unsent.any():
+        share = f"{'up to ' * bool(np.count_nonzero(unsent) > 1)}{100 * unsent.max():.3g}%"
+        yield ResultWarning(
+            f"the custom charging scheme leaves {share} of the access point's energy unsent, "
+            "because all its beams are scaled down once one user gets all that it requests"
+            f"{happens_at(results.axes, unsent)}."
+            f"{remedies.advice(results, (unsent, remedies.for_scaled_beams))}",
+            kind="note",
+        )
 
 
 def _circuit_warning(results: Results) -> Iterator[ResultWarning]:
@@ -211,6 +223,13 @@ def _circuit_warning(results: Results) -> Iterator[ResultWarning]:
         )
 
 
+def _fate_of_unpaid_tasks(results: Results, points: Array) -> str:
+    if not results.has("backlog_total"):
+        return "are dropped"
+    has_queue = "queue" in results and np.all(results.at_points("queue")[points] != "none")
+    return "wait in the queue" if has_queue else "are dropped (or wait, if there is a queue)"
+
+
 def _dropped_tasks_warning(
     results: Results, quantities: dict[str, Quantity]
 ) -> Iterator[ResultWarning]:
@@ -222,12 +241,12 @@ def _dropped_tasks_warning(
     if number := int(results.total(dropped)):
         total = round(results.total(tasks))
         share = f"{percent(number, total)}% of tasks"
-        waits = " (or wait, if there is a queue)" * results.has("backlog_total")
+        fate = _fate_of_unpaid_tasks(results, dropped > 0)
         yield ResultWarning(
-            f"{share} ({number:,} of {total:,}) are dropped{waits} because the user's battery "
+            f"{share} ({number:,} of {total:,}) {fate} because the user's battery "
             "cannot pay for them, so the energies and missed deadlines cover only the other "
             f"tasks{happens_at(results.axes, dropped)}. Try smaller tasks (u).",
-            f"{share.capitalize()} are dropped for lack of energy.",
+            f"{share.capitalize()} {fate} for lack of energy.",
         )
 
 
@@ -296,6 +315,7 @@ def result_warnings(results: Results, quantities: dict[str, Quantity]) -> list[R
         *_dropped_tasks_warning(results, quantities),
         *_energy_gain_warning(results),
         *_charging_time_warning(results),
+        *_scaled_beams_note(results),
         *_circuit_warning(results),
         *_left_out_warnings(results, quantities),
         *_left_out_users_warnings(results, quantities),

@@ -126,7 +126,7 @@ def print_table(results: Results, quantities: dict[str, Quantity], console: Cons
     for number, table in enumerate(main_tables(results, quantities)):
         if number:
             say(console, "")
-        table.print(console, later_legend(table.shown) if number else legend(results, table.shown))
+        table.print(console, (later_legend if number else legend)(results, table.shown))
 
 
 def _number_columns(results: Results, quantities: dict[str, Quantity]) -> dict[str, Array]:

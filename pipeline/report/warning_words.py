@@ -90,7 +90,7 @@ def grid_points(axes: tuple[Axis, ...], counts: Array) -> str:
     """Name the grid points where `counts` is not zero, or give "" if there is only one point.
 
     If those points form a grid themselves, it names that grid, as in "K=4,10 u=40". Otherwise it
-    names the few points with the highest counts.
+    counts them, and names the few with the highest counts. Blocks are not counted as grid points.
     """
     affected = counts > 0
     if affected.all():
@@ -103,8 +103,11 @@ def grid_points(axes: tuple[Axis, ...], counts: Array) -> str:
         pairs = zip(axes, along_axes, strict=True)
         keys = (_selected_values(axis, selected) for axis, selected in pairs if not selected.all())
         return printable(" ".join(keys))
+    if axes[-1].name == "block":
+        points = grid_points(axes[:-1], counts.sum(-1))
+        return f"{points}, in some blocks" if points else "some blocks"
     highest = np.argsort(-counts, axis=None, kind="stable")[: min(MOST_NAMED, affected.sum())]
-    points = (
+    named = (
         " ".join(
             f"{axis.name}={spell(axis.values[i])}"
             for axis, i in zip(axes, index, strict=True)
@@ -112,9 +115,8 @@ def grid_points(axes: tuple[Axis, ...], counts: Array) -> str:
         )
         for index in zip(*np.unravel_index(highest, affected.shape), strict=True)
     )
-    others = affected.sum() - len(highest)
-    more = f"; and {others:,} more grid points" if others else ""
-    return printable(f"{'; '.join(points)}{more}")
+    among = f"{affected.sum():,} grid points, most of all at " * bool(affected.sum() > MOST_NAMED)
+    return printable(among + listed((f"({point})" for point in named), "and"))
 
 
 def happens_at(axes: tuple[Axis, ...], counts: Array) -> str:

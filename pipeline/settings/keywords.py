@@ -224,6 +224,7 @@ def read_keywords(keywords: Mapping[str, Any]) -> Request:
         for key, value in _scenario_keywords(scenario, request).items():
             if key not in request.settings:
                 add(*read(key, value)[0])
+                request.from_scenario.append(key)
     request.arguments = tuple(arguments)
     return request
 

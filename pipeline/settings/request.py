@@ -8,7 +8,7 @@ from mec_core.scenario import TABLES
 from pipeline.errors import UserError, suggestion
 from pipeline.settings.files import presets
 from pipeline.settings.hydra_keys import refuse_hydra
-from pipeline.settings.keys import KEYS, SCENARIO, ZIP, is_key
+from pipeline.settings.keys import KEYS, SCENARIO, ZIP, argument_of, is_key
 from pipeline.settings.values import known_key, split, unquoted
 
 
@@ -43,6 +43,7 @@ class Request:
     multirun: bool = False  # whether the user asked for a sweep, as -m does
     show_only: bool = False  # whether to print the settings instead of solving
     notes: list[str] = field(default_factory=list)
+    from_scenario: list[str] = field(default_factory=list)  # the keys that a Scenario object set
     arguments: tuple[str, ...] = ()  # a command line that says the same, for the archive to record
 
     @classmethod
@@ -67,6 +68,13 @@ class Request:
         refuse_hydra(key)
         if hint := suggestion(key, [*self.files, ZIP]):
             raise UserError(f"{key}={shown}: there is no such key.{hint}")
+        owner, _, name = key.partition("_")
+        is_like_other_key = suggestion(key, KEYS) not in ("", suggestion(owner, [owner]))
+        if argument_of(f"{owner}.{name}") and not is_like_other_key:
+            raise UserError(
+                f"{key}={shown}: there is no such key. For the argument {name} of your function "
+                f"in {owner}, write {owner}__{name} in Python, or {owner}.{name} in a command."
+            )
         known_key(key, shown)
 
     def parse(self, key: str, text: str, exact: bool = True) -> Setting:

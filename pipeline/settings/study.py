@@ -76,7 +76,8 @@ def make_study(request: Request) -> Study:
         notes += channel_notes
     grid, hashes, table_notes = fit_tables(grid, run)
     _ = grid.points  # making the points checks every combination of values
-    notes += [*table_notes, *notes_on_unused_keys(grid, run, given)]
+    typed = set(given) - set(request.from_scenario)  # A Scenario object is like a preset.
+    notes += [*table_notes, *notes_on_unused_keys(grid, run, typed)]
     notes += notes_on_custom_models(grid, run)
     return Study(
         grid,

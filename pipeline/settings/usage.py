@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
 from mec_core.parameters import FUNCTION, Parameter
@@ -28,7 +28,7 @@ figures/ and report.html into a new folder under outputs/.
   {run} -m T_d=20,40 K=4,10
       Sweep (-m) over deadlines of 20 and 40 ms, with 4 and 10 users in a cell.
   {run} +scenario=indoor
-      Use a realistic office. The defaults, from the paper, are not physical.
+      Use a realistic room. The defaults, from the paper, are not physical.
   {run} +experiment=tradeoff
       Run a study that a file describes.
   {plot} FOLDER y=latency x=T_d
@@ -36,7 +36,7 @@ figures/ and report.html into a new folder under outputs/.
   {paper}
       Draw the paper's figures, and test its claims. It has its own --help.
 
---help KEY explains one key, as in --help T_d.
+--help NAME explains a key, a preset or a result, as in --help T_d.
 
 --help TOPIC lists the keys for:
 {topics}
@@ -74,7 +74,7 @@ Options:
   --config-name NAME  start from NAME.yaml
   --cfg job           print the settings as an experiment file; solve nothing
   --version           print the version
-  -h, --help [WORD]   explain a topic, a key, a scenario or an experiment
+  -h, --help [WORD]   explain a topic, key, scenario, experiment or result
 
 Manual: docs/keys.md"""
 
@@ -194,8 +194,31 @@ def _group_help(group: str, files: Mapping[str, Path]) -> str:
     return f"+{group}=NAME, where NAME is one of:\n{_listing(sentences)}"
 
 
+def _preset_values(path: Path) -> str:
+    """Return what follows the opening comment of a preset's file, wrapped to fit the screen."""
+    try:
+        lines = read_text(path).splitlines()
+    except UserError:
+        return ""
+    body = dropwhile(lambda line: line.strip() in ("", "---") or line.startswith("#"), lines)
+    text = "\n".join("".join(filter(str.isprintable, line)) for line in body)
+    text = re.sub(r"(?m)(^#.*\n)+", lambda comment: comment[0].replace("\n#", ""), text)
+    wrapped = []
+    for line in text.splitlines():
+        setting, mark, reason = line.partition("# ")
+        has_room = mark and len(setting) < WIDTH // 2
+        wrapped.append(_wrapped(f"  {setting}# ", reason) if has_room else _wrapped("  ", line))
+    if re.search(r"(?m)^defaults:", text):
+        wrapped += [
+            "",
+            "It also has the values of the presets under `defaults`, unless it sets others.",
+        ]
+    return "\n".join(wrapped)
+
+
 def _preset_help(group: str, name: str, path: Path) -> str:
-    return f"+{group}={name}\n\n{_wrapped('', _opening_comment(path))}\n\nIts settings: {path}"
+    parts = f"+{group}={name}", _wrapped("", _opening_comment(path)), _preset_values(path)
+    return "\n\n".join([*filter(None, parts), f"Its settings: {path}"])
 
 
 def _about_keys(word: str) -> list[str]:
@@ -214,10 +237,15 @@ def _about_keys(word: str) -> list[str]:
     return found
 
 
-def help_on(word: str, presets: Mapping[str, Mapping[str, Path]]) -> str:
+def help_on(
+    word: str,
+    presets: Mapping[str, Mapping[str, Path]],
+    variables: Mapping[str, str] | None = None,
+) -> str:
     """Write `--help WORD`. `presets` holds the presets' files, by group and then by name.
 
     A word can name several things, as `layout` names a key and an experiment. All are explained.
+    `variables` describes the results, by name.
     """
     fixed = {"sweeps": _SWEEPS, ZIP: _SWEEPS, "options": _OPTIONS, "topics": overview()}
     fixed["keys"] = _key_table(KEYS)
@@ -229,12 +257,16 @@ def help_on(word: str, presets: Mapping[str, Mapping[str, Path]]) -> str:
     found += [_preset_help(g, word, files[word]) for g, files in presets.items() if word in files]
     # A choice, such as tdma, is explained under its key.
     found = found or [_key_help(key) for key in KEYS if word in KEYS[key].choices]
+    variables = variables or {}
+    if word in variables:
+        found.append(_wrapped(f"{word}: ", variables[word]))
     if not found:
         names = [name for group, files in presets.items() for name in (f"{group}s", *files)]
-        hint = suggestion(word, [*names, *fixed, *TOPICS, *TABLES, *KEYS])
+        hint = suggestion(word, [*names, *fixed, *TOPICS, *TABLES, *variables, *KEYS])
         raise UserError(
             f"--help {word}: there is no such topic or key.{hint} "
-            "--help names the topics, and --help keys lists the keys."
+            "--help names the topics, --help keys lists the keys, and docs/glossary.md defines "
+            "every term and symbol."
         )
     return "\n\n".join(found)
 

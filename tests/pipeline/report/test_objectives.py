@@ -121,7 +121,7 @@ def test_late_cells_are_said_to_ignore_the_objective(run):
 
 def test_the_warning_of_lost_charging_time_names_the_joint_objective(run):
     def slow(line):
-        return [text for text in warnings_of(run(line)) if "of their charging time" in text]
+        return [text for text in warnings_of(run(line)) if "time left for charging" in text]
 
     assert "objective=net_energy" in slow("T_d=38.8")[0]
     assert "objective=" not in slow("T_d=38.8 harvester=logistic")[0]

@@ -14,7 +14,7 @@ from pipeline.report.result_warnings import result_warnings
 INDOOR = "+scenario=indoor u=50"
 LATE = "unable to meet the deadline"
 UNSETTLED = "interference=own_cell N=8"
-SLOW = "lose over 90% of their charging time"
+SLOW = "almost no time left for charging"
 GAIN = "more energy than their access point sends"
 
 

@@ -122,7 +122,7 @@ def test_reusing_a_file_narrows_no_interval(reported, tmp_path):
 
 def test_points_that_form_no_grid_are_named_worst_first():
     axes = Axis("K", (2.0, 4.0)), Axis("N", (8.0, 16.0))
-    assert grid_points(axes, np.array([[1, 0], [0, 5]])) == "K=4 N=16; K=2 N=8"
+    assert grid_points(axes, np.array([[1, 0], [0, 5]])) == "(K=4 N=16) and (K=2 N=8)"
 
 
 def test_every_cause_has_words_and_is_counted_unless_all_cells_have_it():

@@ -88,3 +88,11 @@ def test_a_renamed_key_is_known_by_the_meaning_that_a_release_gave_it(long_name,
         attrs={"configuration": '{"sweep": {"layout": ["random", "fixed"]}}'},
     )
     assert removed_dimensions(renamed) == removed
+
+
+def test_help_gives_the_values_of_a_preset_and_the_meaning_of_a_result(printed):
+    assert re.search(r"(?m)^  e: 2 uJ", printed("--help indoor"))
+    assert "the unit mJ" in " ".join(printed("--help received_total").split())
+    assert "fully_served_share" in printed("--help fully_served")
+    with pytest.raises(UserError, match="glossary"):
+        printed("--help beamforming_gain")
