@@ -14,6 +14,7 @@ COMPILING_FILES = (
     "mec_core/program/test_fast.py",
     "mec_core/charging/test_charging.py",
     "mec_core/offloading/test_stored.py",
+    "mec_core/charging/test_crowded.py",
     "mec_core/offloading/test_coupled.py",
     "mec_core/solvers/test_interpreted.py",
 )
