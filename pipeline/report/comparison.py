@@ -84,7 +84,8 @@ def baseline_point(results: Results, baseline: Any) -> dict[str, Value]:
     return point
 
 
-def _at_baseline(results: Results, point: Mapping[str, Value]) -> AtBaseline:
+def at_baseline_of(results: Results, point: Mapping[str, Value]) -> AtBaseline:
+    """Return the function that gives each grid point the entries of its baseline `point`."""
     places = {a.name: a.values.index(point[a.name]) for a in results.axes if a.name in point}
     index = tuple(
         slice(places[a.name], places[a.name] + 1) if a.name in places else slice(None)
@@ -101,7 +102,7 @@ def ignores(results: Results, key: str, point: Mapping[str, Value] | None = None
     found = np.zeros(results.status_counts.cells.shape, bool)
     for owner, names in results.ignoring(key).items():
         found |= np.isin(results.at_points(owner), names)
-    return found & _at_baseline(results, point)(found) if point and key not in point else found
+    return found & at_baseline_of(results, point)(found) if point and key not in point else found
 
 
 def _is_baseline(results: Results, point: Mapping[str, Value]) -> Array:
@@ -208,7 +209,7 @@ def compared(results: Results, y: str, baseline: Any) -> xr.Dataset:
     if results.samples(y).axes == results.keys:
         results = over_run(results)
     point = baseline_point(results, baseline)
-    at_baseline, samples = _at_baseline(results, point), results.samples(y)
+    at_baseline, samples = at_baseline_of(results, point), results.samples(y)
     if samples.reduction:
         contrast, cells = _from_summary(results, y, at_baseline)
     else:

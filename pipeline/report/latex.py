@@ -11,10 +11,16 @@ from mec_core.arrays import Array
 from pipeline.archive.over_run import covered_blocks, over_run
 from pipeline.archive.reader import Results
 from pipeline.archive.samples import Value
-from pipeline.archive.variables import declaration_of
+from pipeline.archive.variables import VARIABLES, declaration_of
 from pipeline.errors import UserError
 from pipeline.report import display
-from pipeline.report.comparison import baseline_point, check_variable, compared, ignores
+from pipeline.report.comparison import (
+    at_baseline_of,
+    baseline_point,
+    check_variable,
+    compared,
+    ignores,
+)
 from pipeline.report.comparison_table import LARGE_RATIO, has_useful_ratio, is_nearly_symmetric
 from pipeline.report.display import MISSED, Quantity, capitalised, quantity_of
 from pipeline.report.figures import words
@@ -24,6 +30,7 @@ from pipeline.report.figures.points import Points
 from pipeline.report.figures.selection import fixed_keys, select
 from pipeline.report.figures.units import Conversion, conversion, first_that_fits
 from pipeline.report.intervals import Estimate
+from pipeline.report.latex_masks import masked_share
 from pipeline.report.latex_text import escaped, math
 from pipeline.report.latex_words import Words
 from pipeline.report.left_out import is_large
@@ -36,6 +43,9 @@ COLUMN_LETTERS = 52  # about how many letters fit across one column of a two-col
 _OPTIONS = ("y", "baseline", "unit", "labels", "caption", "label")
 _LABEL = r"[A-Za-z0-9:._-]+"
 _NO_VALUE = "–"
+_INCOMPARABLE = (
+    "Each row's mean is over its remaining cells, so the means cannot be compared with each other."
+)
 _DOUBTFUL, _LEFT_OUT, _LATE = r"\dagger", r"\ast", r"\ddagger"
 
 
@@ -48,10 +58,14 @@ class _Column:
     found: Estimate
     left_out: Array  # the share of cells that the number leaves out
     blank: Array | bool = False  # the rows of the baseline, which has no change from itself
+    has_interval: bool = True
 
     def texts(self) -> list[str]:
         """Write the rows alike: all with ±, or all with the ends of their intervals."""
         found = self.found
+        if not self.has_interval:
+            means = (f"{mean:#.4g}".rstrip(".") if mean else "0" for mean in found.mean)
+            return list(np.where(self.blank | ~np.isfinite(found.mean), "", list(means)))
         if is_nearly_symmetric(found.mean, found.low, found.high).all():
             texts = map(display.interval, found.mean, found.half_width)
             return list(np.where(self.blank, "", list(texts)))
@@ -141,6 +155,31 @@ def _change_column(
     )
 
 
+def _common_columns(
+    found: Any, quantity: Quantity, points: Points, asked: Conversion | None, change: _Column
+) -> Iterator[_Column]:
+    """The means from which `change` comes, if it leaves out cells and so the table lacks them."""
+    if not (found.attrs["paired"] and change.left_out.any()):
+        return
+    shown, zeros = _shown_in(quantity, points, asked), np.zeros(len(points.rows))
+    sides = {"Baseline on": found["baseline_mean"].values}
+    common, whole = (
+        _of_rows(each, points) for each in (found["mean"].values, quantity.estimate.mean)
+    )
+    if not np.allclose(common, whole, rtol=1e-6, atol=0, equal_nan=True):
+        sides = {"This row on": found["mean"].values} | sides
+    for side, values in sides.items():
+        mean = shown(_of_rows(values, points))
+        rows = Estimate.between((), mean, mean, mean, members=zeros, doubtful=zeros > 0)
+        yield _Column([side, "common cells"], shown.unit, rows, zeros, change.blank, False)
+
+
+def _with_masked(column: _Column, masked: Array) -> _Column:
+    """Also count as left out the share `masked` of each row's cells."""
+    left_out = masked + (1 - masked) * column.left_out
+    return replace(column, left_out=np.where(column.blank, 0, left_out))
+
+
 def _stacked(lines: Sequence[str], units: str, side: str) -> str:
     """Write a heading in several lines, with its unit in the last."""
     lines = [*lines, *([] if units in ("1", "") else [f"({escaped(units)})"])]
@@ -155,7 +194,7 @@ def _shares(shares: Array) -> str:
     return " to ".join(dict.fromkeys(ends)) + r"\%"
 
 
-def _remarks(columns: Sequence[_Column], late: Array) -> Iterator[str]:
+def _remarks(columns: Sequence[_Column], late: Array, is_masked: bool) -> Iterator[str]:
     """Explain the marks, and mention late or missing cells that are too few for a mark."""
     if any(column.found.doubtful.any() for column in columns):
         yield (
@@ -163,8 +202,9 @@ def _remarks(columns: Sequence[_Column], late: Array) -> Iterator[str]:
             "skewness, or may have missed a rare case."
         )
     left_out = np.concatenate([column.left_out for column in columns])
+    reason = "are masked or have no value" if is_masked else "have no value"
     for shares, mark, text in (
-        (left_out, _LEFT_OUT, "of cells have no value, and are left out."),
+        (left_out, _LEFT_OUT, f"of cells {reason}, and are left out."),
         (
             late,
             _LATE,
@@ -175,6 +215,12 @@ def _remarks(columns: Sequence[_Column], late: Array) -> Iterator[str]:
             yield f"{_superscript(mark)}{_shares(shares[is_large(shares)])} {text}"
         elif (shares > 0).any():
             yield f"Up to {_shares(np.nanmax(shares, keepdims=True))} {text}"
+
+
+def _meaning(quantity: Quantity) -> str:
+    """A heading starts with a capital letter, unless it is the name of a custom variable."""
+    is_custom_name = quantity.long_name == quantity.name and quantity.name not in VARIABLES
+    return quantity.long_name if is_custom_name else capitalised(quantity.long_name)
 
 
 def _view(results: Results, names: Sequence[str], keys: Sequence[str]) -> Results:
@@ -267,16 +313,19 @@ def latex_table(
     members = dict.fromkeys(f"{results.member(name)}s" for name in variables)
     quantities = [quantity_of(results, name) for name in variables]
     _check_units(quantities, units)
-    meanings = {
-        q.name: q.long_name if q.long_name == q.name else capitalised(q.long_name)
-        for q in quantities
-    }
+    meanings = {q.name: _meaning(q) for q in quantities}
+    masked, means_differ = masked_share(results), False
+    either_masked = np.maximum(masked, at_baseline_of(results, point)(masked))
     for name, quantity in zip(variables, quantities, strict=True):
         asked = first_that_fits(quantity.units, units)
-        columns.append(_mean_column(quantity, points, names.heading(name, meanings[name]), asked))
+        mean = _mean_column(quantity, points, names.heading(name, meanings[name]), asked)
+        columns.append(_with_masked(mean, _of_rows(masked, points)))
+        means_differ |= len(points.rows) > 1 and bool(columns[-1].left_out.any())
         if baseline is not None:
             found = compared(results, name, baseline)
-            columns.append(_change_column(found, quantity, points, asked))
+            change = _change_column(found, quantity, points, asked)
+            change = _with_masked(change, _of_rows(either_masked, points))
+            columns += [*_common_columns(found, quantity, points, asked, change), change]
             is_paired = found.attrs["paired"]
 
     late = np.zeros(len(points.rows))
@@ -294,7 +343,12 @@ def latex_table(
         against = ", ".join(names.setting(results.axis(key), value) for key, value in point.items())
         how = "on the cells that both answered" if is_paired else "without pairing of cells"
         notes.append(f"Comparisons are with {against}, {how}.")
-    notes += [*_remarks(columns, late), *map(escaped, results.interval_limitations)]
+    notes += _remarks(columns, late, bool(_of_rows(either_masked, points).any()))
+    if means_differ:
+        notes.append(_INCOMPARABLE)
+        if baseline is not None and is_paired:
+            notes.append("Only the comparison with the baseline is on common cells.")
+    notes += map(escaped, results.interval_limitations)
 
     warnings = result_warnings(results, display.summarise(results))
     environment = "table*" if _letters(points, keys, columns, names) > COLUMN_LETTERS else "table"

@@ -55,7 +55,8 @@ class Words:
         if re.fullmatch(r"[A-Za-z](_[a-z])?", axis.name):
             return f"${axis.name}$"
         if argument := argument_of(axis.name):
-            return escaped(argument[1])
+            name = argument[1]
+            return escaped(capitalised(name) if re.fullmatch("[a-z]{2,}", name) else name)
         return escaped(axis.name if re.search("[_.]", axis.name) else capitalised(axis.name))
 
     def value(self, axis: Axis, value: Value) -> str:

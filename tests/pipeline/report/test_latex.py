@@ -105,3 +105,27 @@ def test_refusals(results):
         pipeline.latex(results, baseline="binery")
     with pytest.raises(UserError, match="give the text for each name"):
         pipeline.latex(results, labels=["Ours"])
+
+
+def test_means_over_different_cells_get_a_note_and_the_baseline_on_common_cells(results):
+    assert "common cells" not in pipeline.latex(results, Y, baseline="binary")
+    results[Y].loc["my_scheme", 20, :10] = np.nan
+    results["status"].loc["my_scheme", 20, :10] = Status.UNSETTLED
+    text = pipeline.latex(results, Y, T_d=20, baseline="binary", unit="mJ")
+    common = results[Y].sel(offloading="binary", T_d=20)[11:].mean().item()
+    shown = rows(text)[1][3].replace(r"\times10^", "e")
+    assert float(shown) == pytest.approx(common, rel=1e-3)
+    assert "cannot be compared with each other" in text and "is on common cells" in text
+    assert "cannot be compared" in pipeline.latex(results, Y)
+
+
+def test_masked_cells_are_left_out_but_padding_is_not():
+    keys = {"L": [1, 4], "blocks": [2, 3], "warm_up": 1, "K": 2}
+    found = pipeline.sweep(**keys, realizations=4, executor="serial")
+    masked = found.where((found.realization > 0) | (found.L == 1))
+    for selection in {}, {"block": 1}:
+        assert "masked" not in pipeline.latex(found, Y, **selection)
+        text = pipeline.latex(masked, Y, baseline={"L": 1}, **selection)
+        assert r"$^{\ast}$25\% of cells are masked" in text and "cannot be compared" in text
+    assert "masked" not in pipeline.latex(found.isel(cell=[1, 2], realization=[0, 2], L=[1]), Y)
+    assert "masked" not in pipeline.latex(found.isel(cell=0, block=1), Y)
