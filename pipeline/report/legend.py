@@ -1,5 +1,7 @@
 """The legends under the printed tables, for a reader who does not know the model's symbols."""
 
+import numpy as np
+
 from mec_core.parameters import spell
 from pipeline.archive.reader import Results
 from pipeline.archive.variables import VARIABLES
@@ -37,6 +39,13 @@ def _terms(results: Results) -> str:
     )
 
 
+def _energy_gain(shown: list[Shown]) -> list[str]:
+    """A line for a table in which more is received than sent, which would look like a bug."""
+    means = {quantity.name: quantity.estimate.mean for _, quantity in shown}
+    gains = np.any(means.get("received_total", np.nan) > means.get("transmitted", np.nan))
+    return ["More is received than sent, because this channel's gain is not physical."] * int(gains)
+
+
 def legend(results: Results, shown: list[Shown]) -> list[str]:
     """The first table's: a line for each swept key and column. Metrics have separate notes."""
     swept = (axis.name for axis in results.keys)
@@ -48,12 +57,17 @@ def legend(results: Results, shown: list[Shown]) -> list[str]:
     ]
     width = max((len(heading) for heading, _ in entries), default=0)
     lines = (printable(f"  {heading:<{width}}  {text}") for heading, text in entries)
-    return [_terms(results), *_INTERVALS, *lines]
+    return [*_energy_gain(shown), _terms(results), *_INTERVALS, *lines]
 
 
 def later_legend(results: Results, shown: list[Shown]) -> list[str]:
-    """That of a further table, in which only one heading does not explain itself."""
+    """That of a further table, in which only two headings do not explain themselves."""
     e = _only_value(results, "e")
     request = printable(f"e={e} {results.units('e')}") if e else "e"
-    text = f"users who receive all the energy that they request ({request})"
-    return [f"  {heading}  {text}" for heading, q in shown if q.name == "fully_served_share"]
+    texts = {
+        "spent": "energy that a user spends on computing and sending its task",
+        "fully served": f"users who receive all the energy that they request ({request})",
+    }
+    headings = [heading for heading, q in shown if heading in texts and q.name in VARIABLES]
+    width = max(map(len, headings), default=0)
+    return [f"  {heading:<{width}}  {texts[heading]}" for heading in headings]

@@ -108,7 +108,9 @@ def _for_unsettled(settings: Settings) -> list[str]:
 def _for_not_converged(settings: Settings) -> list[str]:
     if _has_constraints(settings):
         return ["correcting the custom constraints"]
-    if not _is_built_in(settings) or settings["charging"] not in charging.SCHEMES:
+    if not _is_built_in(settings):
+        return ['correcting the custom scheme (see "A valid offloading scheme" in docs/schemes.md)']
+    if settings["charging"] not in charging.SCHEMES:
         return ["correcting the custom scheme"]
     if settings["solver"] == "fast":
         return ["reading offloading_gap and charging_gap, which say how far off the answer is"]

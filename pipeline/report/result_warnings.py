@@ -56,10 +56,14 @@ def _about_cells(
     kind: str = "warning",
     advice: str = "",
 ) -> Iterator[ResultWarning]:
-    """Yield "5% of cells (20 of 400) TEXT; this happens at K=4. ADVICE", if there are any."""
+    """Yield "5% of cells (20 of 400) TEXT; this happens at K=4, in 10% of ... ADVICE", if any."""
     if number := results.total(counts):
         cells = results.total(results.status_counts.cells)
         shown, points = percent(number, cells), happens_at(results.axes, counts)
+        cells_there = results.total(results.status_counts.cells * (counts > 0))
+        if points and cells_there < cells:
+            whose = "the cells of all those points" if "most of" in points else "the cells there"
+            points += f", in {percent(number, cells_there)}% of {whose}"
         yield ResultWarning(
             f"{shown}% of cells ({number:,} of {cells:,}) {text}{points}.{advice}",
             brief and f"{shown.capitalize()}% of cells {brief}.",
@@ -120,7 +124,7 @@ def _status_warnings(results: Results) -> Iterator[ResultWarning]:
         for_status = cells, remedies.FOR_STATUS[status]
         advice = remedies.advice(results, for_status, *_remedies_of(causes, possible))
         yield from _about_cells(results, cells, text, brief, advice=advice)
-    text = "have no answer, so they count as late and are left out of the other means"
+    text = "have no answer as a result, so they count as late and are left out of the other means"
     advice = " Remove the cause before you compare those means."
     yield from _about_cells(results, counts.unanswered, text, advice=advice)
 

@@ -25,7 +25,10 @@ from pipeline.report.intervals import Estimate
 from pipeline.report.left_out import is_large, percent
 from pipeline.terminal import say
 
-_SKEWED = "? The sample is too skewed (a few values are extreme) to trust this interval. "
+_SKEWED = (
+    "? The sample is too skewed (a few values are extreme) to trust this interval. Even a mean\n"
+    "  that looks exact is in doubt, since the sample may lack rare extreme values. "
+)
 _ONLY_ZEROS = (
     "? Every value so far is 0, which gives no interval: a rare case may have been missed. "
     "Raise realizations."

@@ -33,7 +33,7 @@ STATUSES = {
         "have powers that never settle",
     ),
     Status.NOT_CONVERGED: (
-        "have no answer that is both valid and proved optimal",
+        "fail (their answer breaks a constraint, or the solver did not converge)",
         "are without a valid answer",
     ),
 }
@@ -66,9 +66,9 @@ def listed(phrases: Iterable[str], conjunction: str) -> str:
 
 
 def because(causes: Mapping[Cause, int], cells: int) -> str:
-    """Write ", because A (in 3) or B (in 2)". A cause that all the `cells` have needs no count."""
+    """Write ", because A (in 3 cells) or B (in 1 cell)". A cause of all `cells` needs no count."""
     reasons = [
-        _REASONS[cause] + f" (in {number:,})" * bool(number != cells)
+        _REASONS[cause] + f" (in {number:,} cell{'s' * bool(number != 1)})" * bool(number != cells)
         for cause, number in causes.items()
         if number and cause != Cause.NONE
     ]

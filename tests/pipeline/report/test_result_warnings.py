@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from doc_pages import code_blocks
 from rich.console import Console
 from studies import solve
 from synthetic_archive import save, synthetic
@@ -51,10 +52,25 @@ def test_a_scheme_that_breaks_a_constraint_is_late_and_receives_nothing(reported
     assert [row["missed_deadline"] for row in rows] == ["1", "0"]
     assert [row["received_total_left_out"] for row in rows] == ["80", "0"]
     assert rows[0]["received_total (mJ)"] == rows[0]["T_c (ms)"] == ""
-    assert "(80 of 160) have no answer that is both valid" in text
-    assert "download together outlast the deadline; this happens at T_d=20." in text
+    assert "(80 of 160) fail (their answer breaks a constraint" in text
+    assert "download together outlast the deadline; this happens at T_d=20, in 100% of" in text
+    assert "(80 of 160) have no answer as a result" in text
+    assert "More is received than sent" in text and "energy that a user spends" in text
     assert marked(figure.axes[0], "!") == [20]
     assert "50% of cells are without a valid answer" in figure.get_supxlabel().replace("\n", " ")
+
+
+def test_the_manuals_valid_scheme_never_fails_indoors(reported, tmp_path):
+    [code] = [code for _, _, code in code_blocks("schemes.md") if "def valid_share" in code]
+    (file := tmp_path / "recipe.py").write_text(f"{code}\ndef same(p): return 0.8 * p.u\n")
+    schemes = f"partial,{file}:valid_share,{file}:same"
+    text, rows, _ = reported(f"+scenario=indoor -m offloading={schemes} realizations=20")
+    optimum, valid, same = rows
+    assert valid["share_not_converged"] == "0"
+    assert valid["missed_deadline"] == optimum["missed_deadline"]
+    share = 100 * float(same["share_not_converged"])
+    assert f"in {share:.3g}% of the cells there. Try correcting the custom scheme (see" in text
+    assert "More is received" not in text
 
 
 def test_version_1_archives_leave_out_unanswered_cells_too(reported):
@@ -78,7 +94,7 @@ def test_a_doubtful_interval_is_marked_everywhere_and_gets_a_median(reported):
 
 def test_lost_charging_time_points_to_energy_slack(reported):
     text, rows, _ = reported("-m T_d=38.8,39 energy_slack=0,0.01 realizations=10")
-    assert "(energy_slack=0.01)" in text and "happens at energy_slack=0." in text
+    assert "(energy_slack=0.01)" in text and "happens at energy_slack=0, in " in text
     assert float(rows[1]["T_c (ms)"]) > 100 * float(rows[0]["T_c (ms)"])
 
 
@@ -127,7 +143,7 @@ def test_points_that_form_no_grid_are_named_worst_first():
 
 def test_every_cause_has_words_and_is_counted_unless_all_cells_have_it():
     for cause in list(Cause)[1:]:
-        assert "(in 3)" in because({cause: 3}, 4) and "(in " not in because({cause: 4}, 4)
+        assert "(in 3 cells)" in because({cause: 3}, 4) and "(in " not in because({cause: 4}, 4)
         assert "scheme" not in because({cause: 3}, 4)  # A policy's decision has these causes too.
 
 
