@@ -132,7 +132,7 @@ def test_the_table_gives_a_users_energies(tmp_path):
     r = solve(tmp_path, "-m K=2,4 u=20 w=0.9 e=1e-3 realizations=5")
     with open_results(tmp_path / "results.nc") as results:
         print_table(results, summarise(results), Console(file=(screen := io.StringIO())))
-    *_, last, _legend = screen.getvalue().split("Means for a user")[1].strip().splitlines()
+    *_, last, _, _ = screen.getvalue().split("Means for a user")[1].strip().splitlines()
     assert last.split()[:4] == ["4", "32.4", "1", "100"] and r.served_share.min() == 1
 
 
