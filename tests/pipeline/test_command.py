@@ -60,7 +60,8 @@ def test_the_readmes_sweep_from_a_wheel_in_any_directory(site, tmp_path):
     assert results.command == "mec-charging -m T_d=20,40 K=4,10"
     assert "folder: mec-charging --config-path ." in (out / "config.yaml").read_text()
     assert json.loads(results.versions)["mec-charging"] == mec_core.__version__
-    legend = done.stdout.split("with 95% confidence.")[1].splitlines()[1:8]
+    below_table = done.stdout.split("with 95% confidence.")[1].split("\n\n")[0]
+    legend = [line for line in below_table.splitlines() if line.startswith("  ")]
     headings = ["T_d", "K", "received", "sent", "offloading", "T_c", "missed T_d"]
     assert [line.strip().split("  ")[0] for line in legend] == headings
 
